@@ -1,0 +1,1 @@
+"""Residential demand response on unbalanced feeders, as a mosaik co-simulation."""

@@ -1,0 +1,129 @@
+"""Simulated time. Everything counts in steps from the first local midnight; days may have 23 or 25 hours."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Steps and days of a run. Both may lie before its start (negative) or past its end."""
+
+    first_day: dt.date
+    days: int
+    timezone: str
+    step_minutes: int
+
+    @cached_property
+    def start(self) -> pd.Timestamp:
+        return pd.Timestamp(self._midnight(0)).tz_convert(self.timezone)
+
+    @cached_property
+    def steps(self) -> int:
+        return self.day_start(self.days)
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    def steps_in(self, minutes: float) -> int:
+        """The number of steps that cover ``minutes``."""
+        return int(np.ceil(minutes / self.step_minutes - 1e-9))
+
+    def minutes_to(self, day: int) -> int:
+        """Minutes that pass from the start to the midnight at which ``day`` begins."""
+        return round((self._midnight(day) - self._midnight(0)).total_seconds() / 60)
+
+    def day_start(self, day: int) -> int:
+        return self.minutes_to(day) // self.step_minutes
+
+    def day_of(self, step: int) -> int:
+        guess = step * self.step_minutes // 1440
+        return next(day for day in range(guess + 2, guess - 3, -1) if self.day_start(day) <= step)
+
+    def days_of(self, first: int, stop: int) -> range:
+        """The days that the steps ``first`` to ``stop - 1`` touch."""
+        return range(self.day_of(first), self.day_of(stop - 1) + 1)
+
+    def times(self, first: int, stop: int) -> pd.DatetimeIndex:
+        """The zone-aware start of each step from ``first`` to ``stop - 1``."""
+        return self.times_at(np.arange(first, stop))
+
+    def times_at(self, steps: Ints) -> pd.DatetimeIndex:
+        return self.start + pd.to_timedelta(steps * self.step_minutes, unit="min")
+
+    def local_hours(self, first: int, stop: int) -> Floats:
+        """The wall-clock hour, 0 to 24, at which each step starts."""
+        days = self.days_of(first, stop)
+        offset = self.day_start(days[0])
+        return np.concatenate([_local_hours(self, day) for day in days])[first - offset : stop - offset]
+
+    def step_at(self, day: int, hour: Floats) -> Ints:
+        """The first step that starts at or after a wall-clock hour of ``day``; hour 30 is 06:00 a day later."""
+        around = range(day - 1, day + 4)
+        hours = np.concatenate([_local_hours(self, d) + 24 * (d - day) for d in around])
+        return self.day_start(around[0]) + np.searchsorted(np.maximum.accumulate(hours), hour - 1e-9)
+
+    def edges(self, first: int, stop: int, minutes: int) -> Ints:
+        """Cut the steps ``first`` to ``stop`` at every multiple of ``minutes`` after each midnight."""
+        days = self.days_of(first, stop)
+        midnights = [self.day_start(day) for day in range(days.start, days.stop + 1)]
+        cuts = np.concatenate([np.arange(a, b, self.steps_in(minutes)) for a, b in pairwise(midnights)])
+        return np.concatenate([[first], cuts[(cuts > first) & (cuts < stop)], [stop]])
+
+    def _midnight(self, day: int) -> dt.datetime:
+        date = self.first_day + dt.timedelta(days=day)
+        return dt.datetime.combine(date, dt.time(), ZoneInfo(self.timezone)).astimezone(dt.UTC)
+
+
+@lru_cache(maxsize=64)
+def _local_hours(clock: Clock, day: int) -> Floats:
+    times = clock.times(clock.day_start(day), clock.day_start(day + 1))
+    return np.asarray(times.hour + times.minute / 60, dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Slots:
+    """Consecutive runs of steps: the slots of a plan, or settlement intervals. They may differ in length."""
+
+    edges: Ints
+    step_hours: float
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def first(self) -> int:
+        return int(self.edges[0])
+
+    @property
+    def stop(self) -> int:
+        return int(self.edges[-1])
+
+    @cached_property
+    def steps(self) -> Ints:
+        return np.diff(self.edges)
+
+    @cached_property
+    def hours(self) -> Floats:
+        return self.steps * self.step_hours
+
+    def mean(self, per_step: Floats) -> Floats:
+        """(..., step) to (..., slot)."""
+        sums: Floats = np.add.reduceat(per_step, self.edges[:-1] - self.first, axis=-1)
+        return np.ascontiguousarray(sums / self.steps)
+
+    def spread(self, per_slot: Floats) -> Floats:
+        """(..., slot) to (..., step)."""
+        return np.repeat(per_slot, self.steps, axis=-1)
+
+    def index_of(self, steps: Ints) -> Ints:
+        """The slot that holds each step; ``len(self)`` past the last one."""
+        return np.searchsorted(self.edges, steps, side="right") - 1

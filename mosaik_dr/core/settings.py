@@ -1,0 +1,40 @@
+"""The base of every table in the scenario file, and the value types that they share."""
+
+import zoneinfo
+from functools import cache
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+from mosaik_dr.core.errors import suggest
+
+
+class Settings(BaseModel):
+    """Immutable, with no unknown keys, no NaN, and no text or truth value taken for a number."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def resolve_path(path: str | Path, info: ValidationInfo) -> Path:
+    """Anchor a relative path at the folder of the scenario file."""
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return (folder / Path(path).expanduser()).resolve()
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {name.lower(): name for name in sorted(zoneinfo.available_timezones())}
+
+
+def known_zone(name: str) -> str:
+    """The IANA spelling of a time zone's name."""
+    if name.strip().lower() not in _zones():
+        raise ValueError(f"'{name}' is not an IANA time zone. {suggest(name, _zones().values())}")
+    return _zones()[name.strip().lower()]
+
+
+FilePath = Annotated[Path, Field(strict=False), AfterValidator(resolve_path)]
+Zone = Annotated[str, AfterValidator(known_zone)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Hour = Annotated[float, Field(ge=0, le=24)]
