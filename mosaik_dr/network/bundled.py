@@ -1,0 +1,26 @@
+"""The bundled feeders: each a folder with a ``feeder.toml`` and one CSV file per pandapower table."""
+
+import json
+import tomllib
+from typing import Any
+
+import pandas as pd
+
+from mosaik_dr.core.bundled import bundled_folder
+
+
+def bundled_feeders() -> dict[str, str]:
+    """The name of each bundled feeder, with a one-line description."""
+    files = sorted(bundled_folder("grid").glob("*/feeder.toml"))
+    return {file.parent.name: tomllib.loads(file.read_text("utf-8"))["description"] for file in files}
+
+
+def read_bundled(name: str) -> dict[str, Any]:
+    folder = bundled_folder("grid") / name
+    net = tomllib.loads((folder / "feeder.toml").read_text("utf-8"))
+    net |= {file.stem: pd.read_csv(file, index_col=0) for file in sorted(folder.glob("*.csv"))}
+    bus = net["bus"]
+    if "x" in bus:
+        points = bus[["x", "y"]].to_numpy().tolist()
+        bus["geo"] = [json.dumps({"coordinates": point, "type": "Point"}) for point in points]
+    return net

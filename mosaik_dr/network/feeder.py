@@ -1,0 +1,192 @@
+"""A feeder that is ready for unbalanced power flow, and the steps that make it so."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mosaik_dr.core.arrays import Complexes, Floats, Ints
+from mosaik_dr.core.errors import InputError
+from mosaik_dr.network.circuit import Circuit, build_circuit
+from mosaik_dr.network.export import net_json
+from mosaik_dr.network.findings import Findings, name_rows
+from mosaik_dr.network.own_power import background_kva, load_points
+from mosaik_dr.network.prepare import prepare
+from mosaik_dr.network.quiet import quiet
+from mosaik_dr.network.schema import ENDS, NETWORK_TABLES, Tables
+from mosaik_dr.network.settings import GridSettings
+from mosaik_dr.network.sources import read_net
+from mosaik_dr.network.tables import as_flags, checked_tables
+from mosaik_dr.network.topology import Topology, trace
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Feeder:
+    """A ``bus`` axis counts positions in ``buses``, and a ``branch`` axis rows of ``branches``."""
+
+    name: str
+    f_hz: float
+    buses: Ints
+    """Sorted pandapower indices of the energised buses."""
+    dead_buses: Ints
+    """Indices of the buses that are cut off or out of service."""
+    vn_kv: Floats
+    """(bus,) Nominal voltage between phases."""
+    node: Ints
+    """(bus,) Buses that closed switches join share a node."""
+    area: Ints
+    """(bus,) Shared by buses that are connected without passing an external grid's bus."""
+    coordinates: Floats
+    """(bus, 2) NaN where the net has none."""
+    sources: pd.DataFrame
+    """``index`` and ``bus`` of each external grid that feeds."""
+    branches: pd.DataFrame
+    """``element``, ``index``, ``from_bus`` and ``to_bus`` of each energised branch with both ends closed."""
+    rated_a: Floats
+    """(branch, 2) Allowed current at each end; infinite where there is no rating."""
+    is_radial: bool
+    """Whether exactly one path leads from any bus to an external grid."""
+    load_points: pd.DataFrame
+    """``bus``, ``phase``, ``p_kw`` (after scaling) and ``name`` of each energised load of the given net."""
+    background_load_kva: Complexes
+    """(bus, 3) The net's own loads, if they are kept."""
+    background_generation_kva: Complexes
+    """(bus, 3) The net's own generators, if they are kept; feeding in is negative."""
+    assumptions: list[str]
+    tables: Tables = field(repr=False)
+    """The element tables of ``net``, to be had without importing pandapower."""
+    circuit: Circuit = field(repr=False)
+
+    def position(self, bus_indices: ArrayLike) -> Ints:
+        """Where pandapower's bus indices are in ``buses``."""
+        wanted = np.asarray(bus_indices)
+        if absent := np.unique(wanted[~np.isin(wanted, self.buses)]).tolist():
+            dead = pd.Series(np.isin(absent, self.dead_buses), absent)
+            reasons = {"cut off or out of service": dead, "not in the feeder": ~dead}
+            raise InputError(
+                *(
+                    f"{name_rows('bus', rows)}: {reason}. Choose an energised bus."
+                    for reason, rows in reasons.items()
+                    if rows.any()
+                )
+            )
+        return np.asarray(np.searchsorted(self.buses, wanted), np.int64)
+
+    def to_json(self) -> str:
+        """``net`` as a pandapower file."""
+        return net_json(self.tables, self.name, self.f_hz)
+
+    @cached_property
+    def net(self) -> Any:
+        """The pandapower net, ready for ``runpp_3ph`` and with no load or generator in it."""
+        with quiet():
+            import pandapower
+
+            return pandapower.from_json_string(self.to_json(), convert=True)
+
+
+def load_feeder(settings: GridSettings) -> Feeder:
+    """Read, check and complete the feeder that ``settings`` names."""
+    name = settings.feeder if isinstance(settings.feeder, str) else "given in Python"
+    try:
+        with quiet():
+            return _build(read_net(settings.feeder), settings)
+    except InputError as error:
+        raise InputError(*(f"Feeder {name}: {problem}" for problem in error.problems)) from None
+
+
+def _build(net: Mapping[str, Any], settings: GridSettings) -> Feeder:
+    findings = Findings()
+    tables = checked_tables(net, findings)
+    f_hz = _frequency_hz(net, findings)
+    prepare(tables, settings.source_pu, findings)
+    topology = trace(tables, findings)
+    buses = topology.buses
+    loads = background_kva(tables, buses, "loads", settings.own_loads, findings)
+    generation = background_kva(tables, buses, "generators", settings.own_generators, findings)
+    findings.raise_any()
+    _note_what_is_left_out(net, tables, buses, findings)
+    _switch_off_dead_parts(tables, topology)
+    through = (topology.branch_nodes >= 0).all(axis=1)
+    return Feeder(
+        name=net["name"] if isinstance(net.get("name"), str) else "",
+        f_hz=f_hz,
+        buses=buses,
+        dead_buses=np.setdiff1d(tables["bus"].index, buses),
+        vn_kv=tables["bus"].loc[buses, "vn_kv"].to_numpy(),
+        node=topology.node,
+        area=topology.area,
+        coordinates=np.array([_point(geo) for geo in tables["bus"].loc[buses, "geo"]]),
+        sources=tables["ext_grid"].loc[tables["ext_grid"]["in_service"], ["bus"]].reset_index(),
+        branches=_branch_table(tables)[through].reset_index(drop=True),
+        rated_a=_rated_a(tables)[through],
+        is_radial=topology.is_radial,
+        load_points=load_points(tables, buses),
+        background_load_kva=loads,
+        background_generation_kva=generation,
+        assumptions=findings.assumptions,
+        tables={name: tables[name] for name in NETWORK_TABLES},
+        circuit=build_circuit(tables, topology, f_hz),
+    )
+
+
+def _frequency_hz(net: Mapping[str, Any], findings: Findings) -> float:
+    if "f_hz" not in net:
+        findings.assumptions.append("Feeder: f_hz is not given; taken as 50.")
+    f_hz = net.get("f_hz", 50.0)
+    if isinstance(f_hz, Real) and 10 <= float(f_hz) <= 1000:
+        return float(f_hz)
+    findings.add(f"f_hz is '{f_hz}'. Set it to the grid's frequency, such as 50 or 60.")
+    return np.nan
+
+
+def _note_what_is_left_out(net: Mapping[str, Any], tables: Tables, buses: Ints, findings: Findings) -> None:
+    bus, controller = tables["bus"], net.get("controller")
+    findings.assume("bus", bus["in_service"] & ~bus.index.isin(buses), "cut off from every external grid.")
+    if isinstance(controller, pd.DataFrame) and "in_service" in controller:
+        running = as_flags(controller["in_service"]).ne(False)
+        findings.assume("controller", running, "not run; taps and set-points stay as they are in the net.")
+    if isinstance(net.get("user_pf_options"), Mapping) and net["user_pf_options"]:
+        findings.assumptions.append("Feeder: its user_pf_options are not applied.")
+
+
+def _switch_off_dead_parts(tables: Tables, topology: Topology) -> None:
+    """Spare ``runpp_3ph`` the islands, which it does not always recognise."""
+    tables["bus"]["in_service"] = tables["bus"].index.isin(topology.buses)
+    charged = (topology.branch_nodes >= 0).any(axis=1)
+    tables["line"]["in_service"], tables["trafo"]["in_service"] = np.split(charged, [len(tables["line"])])
+    for name in ("ext_grid", "shunt"):
+        tables[name]["in_service"] &= tables[name]["bus"].isin(topology.buses)
+
+
+def _point(geo: str | None) -> tuple[float, float]:
+    try:
+        x, y, *_ = json.loads(geo or "")["coordinates"]
+        return float(x), float(y)
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return np.nan, np.nan
+
+
+def _branch_table(tables: Tables) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame(
+            {"element": name, "index": tables[name].index.to_numpy(np.int64)}
+            | {"from_bus": tables[name][start].to_numpy(), "to_bus": tables[name][end].to_numpy()}
+        )
+        for name, (start, end) in ENDS.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _rated_a(tables: Tables) -> Floats:
+    line, trafo = tables["line"], tables["trafo"]
+    line_ka = (line["max_i_ka"].fillna(np.inf) * line["df"] * line["parallel"]).to_numpy()
+    trafo_mva = (trafo["sn_mva"] * trafo["df"] * trafo["parallel"]).to_numpy()
+    trafo_ka = trafo_mva[:, None] / np.sqrt(3) / trafo[["vn_hv_kv", "vn_lv_kv"]].to_numpy()
+    return np.asarray(1000 * np.vstack([np.column_stack([line_ka, line_ka]), trafo_ka]), np.float64)

@@ -1,0 +1,38 @@
+"""What reading a feeder brings to light: problems that refuse it, and assumptions that are reported."""
+
+import pandas as pd
+
+from mosaik_dr.core.errors import Problems
+
+_MOST_NAMED = 5
+
+
+def name_rows(element: str, rows: pd.Series) -> str:
+    """'line 3, 4, 7, 8, 9 and 20 more', for the rows that are true."""
+    index = rows.index[rows.to_numpy(bool)]
+    more = f" and {len(index) - _MOST_NAMED} more" if len(index) > _MOST_NAMED else ""
+    return f"{element} {', '.join(map(str, index[:_MOST_NAMED]))}{more}"
+
+
+class Findings(Problems):
+    """Each method takes a truth value per row of a table, and does nothing where none is true."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.assumptions: list[str] = []
+
+    def refuse(self, element: str, rows: pd.Series, problem: str) -> None:
+        if rows.any():
+            self.add(f"{name_rows(element, rows)}: {problem}")
+
+    def assume(self, element: str, rows: pd.Series, assumption: str) -> None:
+        if rows.any():
+            self.assumptions.append(f"Feeder {name_rows(element, rows)}: {assumption}")
+
+    def fill(
+        self, element: str, table: pd.DataFrame, column: str, value: float | pd.Series, meaning: str = ""
+    ) -> None:
+        """Put ``value`` in the gaps of a column."""
+        used = table[column].isna() & table.get("in_service", True)
+        self.assume(element, used, f"{column} is not given; taken as {meaning or format(value, 'g')}.")
+        table[column] = table[column].fillna(value)

@@ -1,0 +1,66 @@
+"""The state of a feeder at one moment, as it follows from the voltages that an engine found."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Complexes, Floats
+from mosaik_dr.network.circuit import TO_PHASES, TO_SEQUENCES
+from mosaik_dr.network.feeder import Feeder
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """All phasors share one angle reference. The last axis is the phase."""
+
+    voltage_pu: Complexes
+    """(bus, 3) Phase to earth."""
+    current_a: Complexes
+    """(branch, 2, 3) Into the branch, at its from end and at its to end."""
+    supply_kva: Complexes
+    """(source, 3) What each external grid delivers, also to loads at its own bus."""
+    loss_kw: float
+    """In lines, transformers and shunts."""
+    rated_a: Floats = field(repr=False)
+
+    @cached_property
+    def vm_pu(self) -> Floats:
+        """(bus, 3)"""
+        return np.abs(self.voltage_pu)
+
+    @cached_property
+    def unbalance_percent(self) -> Floats:
+        """(bus,) Negative- over positive-sequence voltage."""
+        sequences = np.abs(self.voltage_pu @ TO_SEQUENCES)
+        return np.asarray(100 * sequences[:, 2] / sequences[:, 1])
+
+    @cached_property
+    def loading_percent(self) -> Floats:
+        """(branch,) The worst phase and end; 0 where there is no rating."""
+        shares = np.abs(self.current_a) / self.rated_a[:, :, None]
+        return np.asarray(100 * np.ascontiguousarray(shares.reshape(-1, 6).T).max(axis=0))
+
+
+def flow_from_voltages(feeder: Feeder, voltage_pu: Complexes, load_kva: Complexes) -> Flow:
+    """Both arrays are (node, 3). Currents and losses come from each branch's own admittances."""
+    circuit, branches = feeder.circuit, feeder.circuit.branches
+    phase_v = voltage_pu * (circuit.node_kv * 1000 / np.sqrt(3))[:, None]
+    node_v = phase_v @ TO_SEQUENCES
+    from_v = node_v.take(circuit.ends[:, 0], axis=0) / branches.ratio
+    to_v = node_v.take(circuit.ends[:, 1], axis=0)
+    series_a = branches.series_s * (from_v - to_v)
+    from_a, to_a = branches.from_s * from_v + series_a, branches.to_s * to_v - series_a
+    shunt_a = circuit.shunt_s * node_v
+    loss_w = 3 * ((from_v * from_a.conj() + to_v * to_a.conj()).sum() + (node_v * shunt_a.conj()).sum()).real
+    end_a = np.stack([from_a / branches.ratio.conj(), to_a], axis=1).reshape(-1, 3) @ TO_PHASES
+
+    fed = circuit.sources.node
+    leaving_a = shunt_a[fed] @ TO_PHASES + circuit.ends_at_source @ end_a
+    return Flow(
+        voltage_pu=voltage_pu.take(feeder.node, axis=0),
+        current_a=end_a.reshape(-1, 2, 3),
+        supply_kva=phase_v[fed] * leaving_a.conj() / 1000 + load_kva[fed],
+        loss_kw=float(loss_w) / 1000,
+        rated_a=feeder.rated_a,
+    )

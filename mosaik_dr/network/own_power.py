@@ -1,0 +1,98 @@
+"""The net's own loads and generators, as constant power per bus and phase in consumer sign."""
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.core.arrays import Complexes, Ints
+from mosaik_dr.network.findings import Findings
+from mosaik_dr.network.schema import VOLTAGE_DEPENDENCE, Tables
+from mosaik_dr.network.topology import is_live
+
+_ELEMENTS = {
+    "loads": ("load", "asymmetric_load", "storage", "motor", "ward"),
+    "generators": ("sgen", "asymmetric_sgen", "gen"),
+}
+
+
+def load_points(tables: Tables, buses: Ints) -> pd.DataFrame:
+    """The energised rows of ``load`` and then of ``asymmetric_load``."""
+    parts = []
+    for name in ("load", "asymmetric_load"):
+        table = tables[name][is_live(tables[name], buses)]
+        used = _power_kva(name, table.assign(scaling=1.0)) != 0
+        phase = np.where(used.sum(axis=1) == 1, np.array(list("abc"))[used.argmax(axis=1)], "abc")
+        p_kw = _power_kva(name, table).real.sum(axis=1)
+        names = [text or f"{name} {index}" for index, text in table["name"].items()]
+        parts.append(pd.DataFrame({"bus": table["bus"], "phase": phase, "p_kw": p_kw, "name": names}))
+    return pd.concat(parts, ignore_index=True).astype({"bus": np.int64, "phase": str, "name": str})
+
+
+def background_kva(tables: Tables, buses: Ints, kind: str, choice: str, findings: Findings) -> Complexes:
+    """(bus, 3) What stays of the net's 'loads' or 'generators'."""
+    total = np.zeros((len(buses), 3), np.complex128)
+    counts = []
+    for name in _ELEMENTS[kind]:
+        live = is_live(tables[name], buses)
+        findings.assume(name, tables[name]["in_service"] & ~live, "left out, because its bus is cut off.")
+        if live.any():
+            table = tables[name][live]
+            _check(name, table, findings)
+            np.add.at(total, np.searchsorted(buses, table["bus"]), _power_kva(name, table))
+            counts.append(f"{len(table)} {name}")
+            if choice == "keep":
+                _note_simplifications(name, table, findings)
+    if kind == "generators":
+        total = -total
+    if counts:
+        size_kw = total.real.sum() * (-1 if kind == "generators" else 1)
+        fate = "kept as background" if choice == "keep" else "taken out and replaced by the homes"
+        other = "replace" if choice == "keep" else "keep"
+        findings.assumptions.append(
+            f"The feeder's own {kind} ({', '.join(counts)}; {size_kw:,.1f} kW) are {fate}. "
+            f'To {other} them, set grid.own_{kind} = "{other}".'
+        )
+    return total if choice == "keep" else np.zeros_like(total)
+
+
+def _check(name: str, table: pd.DataFrame, findings: Findings) -> None:
+    if name == "motor":
+        findings.refuse(name, table["cos_phi"] > 1, "cos_phi is above 1. Correct it.")
+
+
+def _note_simplifications(name: str, table: pd.DataFrame, findings: Findings) -> None:
+    if name == "gen":
+        findings.assume(name, table["in_service"], "kept at unity power factor, without voltage control.")
+    if name == "load":
+        varying = table[VOLTAGE_DEPENDENCE].fillna(0).ne(0).any(axis=1)
+        findings.assume(name, varying, "kept as constant power, without its dependence on voltage.")
+    if name != "ward":
+        findings.assume(name, _is_delta(table), "delta, kept as its wye equivalent at balanced voltages.")
+
+
+def _is_delta(table: pd.DataFrame) -> pd.Series:
+    return table["type"].astype(str).str.lower() == "delta"
+
+
+def _power_kva(name: str, table: pd.DataFrame) -> Complexes:
+    """(row, 3) in the element's own sign."""
+    if name.startswith("asymmetric"):
+        mva = np.column_stack([table[f"p_{x}_mw"] + 1j * table[f"q_{x}_mvar"] for x in "abc"])
+        mva = np.where(_is_delta(table).to_numpy()[:, None], _delta_to_wye(mva), mva)
+    else:
+        mva = np.outer(_balanced_mva(name, table), np.full(3, 1 / 3))
+    return np.asarray(1000 * mva * np.reshape(np.asarray(table.get("scaling", 1.0)), (-1, 1)), np.complex128)
+
+
+def _balanced_mva(name: str, table: pd.DataFrame) -> pd.Series:
+    if name == "ward":
+        return table["ps_mw"] + 1j * table["qs_mvar"]
+    if name == "motor":
+        p_mw = table["pn_mech_mw"] * table["loading_percent"] / table["efficiency_percent"]
+        return p_mw * (1 + 1j * np.tan(np.arccos(table["cos_phi"])))
+    return table["p_mw"] + 1j * table.get("q_mvar", 0.0)
+
+
+def _delta_to_wye(between_phases: Complexes) -> Complexes:
+    """Powers across ab, bc and ca, as the phase powers that draw the same currents."""
+    share = np.exp(-1j * np.pi / 6) / np.sqrt(3)
+    return np.asarray(share * between_phases + np.conj(share) * np.roll(between_phases, 1, axis=1))

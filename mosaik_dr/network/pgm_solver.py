@@ -1,0 +1,86 @@
+"""Voltages from power-grid-model."""
+
+from typing import Any
+
+import numpy as np
+from power_grid_model import PowerGridModel
+from power_grid_model.errors import IterationDiverge, SparseMatrixError
+
+from mosaik_dr.core.arrays import Complexes
+from mosaik_dr.network.circuit import TO_SEQUENCES, Circuit
+from mosaik_dr.network.pgm_input import pgm_input
+from mosaik_dr.network.prepare import STIFF_MVA
+
+_TOLERANCE_PU = 1e-10
+_MAX_ITERATIONS = 300
+_MAX_SOURCE_ROUNDS = 50
+
+
+class PowerGridModelSolver:
+    def __init__(self, circuit: Circuit) -> None:
+        data = pgm_input(circuit)
+        self._model: Any = PowerGridModel(data)
+        self._sources = circuit.sources
+        self._source_ids = data["source"]["id"].copy()
+        self._load_ids = data["asym_load"]["id"].copy()
+        self._load_kva = np.zeros((len(self._load_ids), 3), np.complex128)
+        self._stiff = bool((data["source"]["sk"] > STIFF_MVA * 1e6 / 2).all())
+        self._correction: Complexes | None = None
+
+    def voltages_pu(self, load_kva: Complexes) -> Complexes | None:
+        try:
+            if not self._stiff and self._correction is None:
+                self._correction = np.linalg.inv(self._source_response())
+            self._set_loads(load_kva)
+            return self._calculate() if self._correction is None else self._hold_sources(self._correction)
+        except (IterationDiverge, SparseMatrixError):
+            return None
+
+    def _set_loads(self, load_kva: Complexes) -> None:
+        differs = load_kva != self._load_kva
+        changed = np.flatnonzero(differs[:, 0] | differs[:, 1] | differs[:, 2])
+        if len(changed):
+            kva = load_kva[changed]
+            loads = {
+                "id": self._load_ids[changed],
+                "p_specified": 1e3 * kva.real,
+                "q_specified": 1e3 * kva.imag,
+            }
+            self._model.update(update_data={"asym_load": loads})
+            self._load_kva = load_kva.copy()
+
+    def _calculate(self) -> Complexes:
+        nodes = self._model.calculate_power_flow(
+            symmetric=False,
+            error_tolerance=_TOLERANCE_PU,
+            max_iterations=_MAX_ITERATIONS,
+            calculation_method="iterative_current",
+            output_component_types={"node": ["u_pu", "u_angle"]},
+        )["node"]
+        return np.asarray(nodes["u_pu"] * np.exp(1j * nodes["u_angle"]))
+
+    def _hold_sources(self, correction: Complexes) -> Complexes | None:
+        """Raise the voltage behind each source's impedance until its bus is at the set-point."""
+        inner_pu = self._sources.voltage_pu
+        for _ in range(_MAX_SOURCE_ROUNDS):
+            voltage_pu = self._calculate_with(inner_pu)
+            error_pu = self._sources.voltage_pu - self._at_sources(voltage_pu)
+            if np.abs(error_pu).max() < _TOLERANCE_PU:
+                return voltage_pu
+            inner_pu = inner_pu + correction @ error_pu
+        return None
+
+    def _source_response(self) -> Complexes:
+        """(source, source) How the sources' buses follow the inner voltages, without load."""
+        nominal_pu, step_pu = self._sources.voltage_pu, 0.01
+        base_pu = self._at_sources(self._calculate_with(nominal_pu))
+        moved = [self._calculate_with(nominal_pu + step) for step in step_pu * np.eye(len(nominal_pu))]
+        return np.column_stack([(self._at_sources(voltage) - base_pu) / step_pu for voltage in moved])
+
+    def _calculate_with(self, inner_pu: Complexes) -> Complexes:
+        sources = {"id": self._source_ids, "u_ref": np.abs(inner_pu), "u_ref_angle": np.angle(inner_pu)}
+        self._model.update(update_data={"source": sources})
+        return self._calculate()
+
+    def _at_sources(self, voltage_pu: Complexes) -> Complexes:
+        return np.asarray(voltage_pu[self._sources.node] @ TO_SEQUENCES[:, 1])

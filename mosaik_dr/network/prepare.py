@@ -1,0 +1,113 @@
+"""Fills in what unbalanced power flow needs, and rewrites what ``runpp_3ph`` would get wrong."""
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.network.findings import Findings
+from mosaik_dr.network.schema import Tables
+from mosaik_dr.network.transformers import prepare_transformers
+
+STIFF_MVA = 1e9
+_NO_RATING_KA = 1000  # converted MATPOWER cases mark an unrated line with 99999 kA
+_SWITCH_R_OVER_X = 2.0  # pandapower's default
+
+
+def prepare(tables: Tables, source_pu: float | None, findings: Findings) -> None:
+    """Change ``tables`` in place."""
+    tables["bus"]["vn_kv"] = tables["bus"]["vn_kv"].round(6)  # single-precision exports differ beyond this
+    _check_voltage_levels(tables, findings)
+    _prepare_sources(tables["ext_grid"], source_pu, findings)
+    _switch_impedances_to_lines(tables, findings)
+    _prepare_lines(tables["line"], findings)
+    prepare_transformers(tables, findings)
+    _prepare_shunts(tables, findings)
+
+
+def _check_voltage_levels(tables: Tables, findings: Findings) -> None:
+    vn_kv, line, switch = tables["bus"]["vn_kv"], tables["line"], tables["switch"]
+    joints = {
+        "line": line.loc[line["in_service"], ["from_bus", "to_bus"]],
+        "switch": switch.loc[switch["closed"] & (switch["et"] == "b"), ["bus", "element"]],
+    }
+    for name, ends in joints.items():
+        step_kv = ends.iloc[:, 0].map(vn_kv) - ends.iloc[:, 1].map(vn_kv)
+        findings.refuse(
+            name, step_kv.abs() > 0, "it joins buses of different vn_kv. Correct them, or use a transformer."
+        )
+
+
+def _prepare_sources(source: pd.DataFrame, source_pu: float | None, findings: Findings) -> None:
+    if source_pu is not None:
+        source["vm_pu"] = source_pu
+    findings.refuse(
+        "ext_grid",
+        source["in_service"] & ~source["vm_pu"].between(0.5, 1.5),
+        "vm_pu is not between 0.5 and 1.5. Give it per unit of the bus's vn_kv, or set grid.source_pu.",
+    )
+    source["s_sc_max_mva"] = source["s_sc_max_mva"].replace(0, np.nan).clip(upper=STIFF_MVA)
+    source["x0x_max"] = source["x0x_max"].replace(0, np.nan)
+    findings.fill("ext_grid", source, "s_sc_max_mva", STIFF_MVA, "1e9, a stiff source")
+    for column, value in {"rx_max": 0.1, "x0x_max": 1.0, "r0x0_max": 0.1}.items():
+        findings.fill("ext_grid", source, column, value)
+
+
+def _switch_impedances_to_lines(tables: Tables, findings: Findings) -> None:
+    """``runpp_3ph`` takes a switch for a third of its impedance."""
+    switch = tables["switch"]
+    chosen = switch["closed"] & (switch["et"] == "b") & (switch["z_ohm"] > 0)
+    switch["z_ohm"] = switch["z_ohm"].fillna(0)
+    if not chosen.any():
+        return
+    rows = switch[chosen]
+    x_ohm = rows["z_ohm"] / np.hypot(1, _SWITCH_R_OVER_X)
+    lines = pd.DataFrame(
+        {"name": [f"switch {index}" for index in rows.index], "in_service": True}
+        | {"from_bus": rows["bus"], "to_bus": rows["element"], "max_i_ka": rows["in_ka"]}
+        | dict.fromkeys(["r_ohm_per_km", "r0_ohm_per_km"], _SWITCH_R_OVER_X * x_ohm)
+        | dict.fromkeys(["x_ohm_per_km", "x0_ohm_per_km"], x_ohm)
+        | dict.fromkeys(["c_nf_per_km", "c0_nf_per_km", "g_us_per_km"], 0.0)
+        | dict.fromkeys(["length_km", "df", "parallel"], 1.0)
+    )
+    first = max(tables["line"].index, default=-1) + 1
+    tables["line"] = pd.concat([tables["line"], lines.set_axis(range(first, first + len(lines)))])
+    tables["switch"] = switch[~chosen].copy()
+    findings.assume("switch", chosen, f"z_ohm is modelled by a line with R/X = 2, from line {first} on.")
+
+
+def _prepare_lines(line: pd.DataFrame, findings: Findings) -> None:
+    resistive = line["x_ohm_per_km"] == 0
+    findings.refuse(
+        "line",
+        line["in_service"] & resistive & (line["r_ohm_per_km"] == 0),
+        "it has no impedance. Give it one, or replace it with a closed bus-bus switch.",
+    )
+    findings.assume("line", line["in_service"] & resistive, "x_ohm_per_km is 0; taken as a millionth of r.")
+    line.loc[resistive, "x_ohm_per_km"] = 1e-6 * line["r_ohm_per_km"]  # pandapower's start divides by it
+    unset = line[["r0_ohm_per_km", "x0_ohm_per_km"]].fillna(0).eq(0).all(axis=1)
+    line.loc[unset, ["r0_ohm_per_km", "x0_ohm_per_km"]] = np.nan
+    findings.fill("line", line, "r0_ohm_per_km", 3 * line["r_ohm_per_km"], "3 r, which affects unbalance")
+    findings.fill("line", line, "x0_ohm_per_km", 3 * line["x_ohm_per_km"], "3 x, which affects unbalance")
+    findings.fill("line", line, "c0_nf_per_km", line["c_nf_per_km"], "c_nf_per_km")
+    unrated = ~line["max_i_ka"].between(0, _NO_RATING_KA, inclusive="neither")
+    findings.assume("line", line["in_service"] & unrated, "max_i_ka gives no rating; loading is not checked.")
+    line.loc[unrated, "max_i_ka"] = np.nan
+
+
+def _prepare_shunts(tables: Tables, findings: Findings) -> None:
+    """A ward's constant impedance joins the shunts; its constant power counts among the net's own loads."""
+    shunt, ward, vn_kv = tables["shunt"], tables["ward"], tables["bus"]["vn_kv"]
+    findings.refuse(
+        "shunt",
+        shunt["in_service"] & shunt["step_dependency_table"],
+        "step tables are not supported. Enter the present step's power, and set step_dependency_table false.",
+    )
+    findings.fill("shunt", shunt, "vn_kv", shunt["bus"].map(vn_kv), "that of its bus")
+    chosen = ward["in_service"] & ((ward["pz_mw"] != 0) | (ward["qz_mvar"] != 0))
+    if chosen.any():
+        added = ward.loc[chosen, ["name", "in_service", "bus"]].assign(
+            p_mw=ward["pz_mw"], q_mvar=ward["qz_mvar"], vn_kv=ward["bus"].map(vn_kv), step=1.0
+        )
+        first = max(shunt.index, default=-1) + 1
+        tables["shunt"] = pd.concat([shunt, added.set_axis(range(first, first + len(added)))])
+        findings.assume("ward", chosen, "its constant impedance stays, as a shunt that counts among losses.")
+    tables["shunt"]["step_dependency_table"] = False

@@ -1,0 +1,68 @@
+"""The ``[grid]`` table of a scenario."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+
+from mosaik_dr.core.errors import suggest
+from mosaik_dr.core.settings import Settings, resolve_path
+from mosaik_dr.network.bundled import bundled_feeders
+
+LIBRARIES = ("pandapower", "simbench")
+EngineName = Literal["power-grid-model", "pandapower"]
+
+
+def _feeder_source(value: object, info: ValidationInfo) -> object:
+    if any(kind.__name__ == "pandapowerNet" for kind in type(value).__mro__):
+        return value
+    if not isinstance(value, str | Path):
+        raise ValueError("Give the name of a feeder or of its file, or in Python a pandapower net.")
+    text = str(value).strip()
+    library, colon, name = text.partition(":")
+    if colon and library.strip().lower() in LIBRARIES:
+        return f"{library.strip().lower()}:{name.strip()}"
+    if text.lower() in bundled_feeders():
+        return text.lower()
+    if Path(text).suffix:
+        return str(resolve_path(text, info))
+    raise ValueError(
+        f"'{text}' is not a bundled feeder. {suggest(text, bundled_feeders())} Other feeders are given as "
+        "a .json or .xlsx file, 'pandapower:<function>' or 'simbench:<code>'."
+    )
+
+
+class GridSettings(Settings):
+    """The feeder, how it is solved, and the limits by which it is judged."""
+
+    feeder: Annotated[Any, AfterValidator(_feeder_source)] = Field(
+        default="european-lv",
+        description="A bundled feeder, a pandapower JSON or Excel file, "
+        "'pandapower:<function of pandapower.networks>' or 'simbench:<code>'; in Python also a net.",
+    )
+    engine: EngineName = Field(
+        default="power-grid-model", description="The power-flow solver; pandapower is far slower."
+    )
+    source_pu: float | None = Field(
+        default=None, ge=0.5, le=1.5, description="Voltage of every external grid; by default the net's own."
+    )
+    v_min_pu: float = Field(default=0.95, ge=0, le=2, description="Lowest allowed phase voltage.")
+    v_max_pu: float = Field(default=1.05, gt=0, le=2, description="Highest allowed phase voltage.")
+    max_unbalance_percent: float = Field(
+        default=2.0, gt=0, description="Highest allowed ratio of negative- to positive-sequence voltage."
+    )
+    max_loading_percent: float = Field(
+        default=100.0, gt=0, description="Highest allowed phase current of a line or transformer."
+    )
+    own_loads: Literal["replace", "keep"] = Field(
+        default="replace", description="Whether the homes replace the net's own loads or are added to them."
+    )
+    own_generators: Literal["replace", "keep"] = Field(
+        default="replace", description="Whether the net's own generators are taken out or keep feeding in."
+    )
+
+    @model_validator(mode="after")
+    def _band_is_open(self) -> Self:
+        if self.v_min_pu >= self.v_max_pu:
+            raise ValueError(f"v_min_pu ({self.v_min_pu:g}) must be below v_max_pu ({self.v_max_pu:g}).")
+        return self

@@ -1,0 +1,70 @@
+"""Gets the net that a scenario names, as a mapping of pandapower's tables and settings."""
+
+import inspect
+import random
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mosaik_dr.core.errors import InputError, suggest
+from mosaik_dr.network.bundled import bundled_feeders, read_bundled
+
+Net = Mapping[str, Any]
+
+
+def read_net(source: str | Net) -> Net:
+    if isinstance(source, str):
+        library, _, name = source.partition(":")
+        if library == "pandapower":
+            return _from_pandapower(name)
+        if library == "simbench":
+            return _from_simbench(name)
+        if source in bundled_feeders():
+            return read_bundled(source)
+
+    from mosaik_dr.network.files import read_file
+    from mosaik_dr.network.versions import in_present_format
+
+    return in_present_format(read_file(Path(source)) if isinstance(source, str) else source)
+
+
+def net_builders() -> dict[str, Callable[[], Net]]:
+    """The public functions that pandapower.networks defines itself and that need no argument."""
+    import pandapower.networks
+
+    return {
+        name: function
+        for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        if not name.startswith(("_", "get_"))
+        and function.__module__.startswith("pandapower.networks.")
+        and not any(_is_required(p) for p in inspect.signature(function).parameters.values())
+    }
+
+
+def _is_required(parameter: inspect.Parameter) -> bool:
+    collects = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+    return parameter.default is parameter.empty and not collects
+
+
+def _from_pandapower(name: str) -> Net:
+    builders = net_builders()
+    if name not in builders:
+        raise InputError(f"pandapower.networks builds no net called '{name}'. {suggest(name, builders)}")
+    state = random.getstate()
+    random.seed(0)  # the Kerber nets draw their house connections at random
+    try:
+        return builders[name]()
+    finally:
+        random.setstate(state)
+
+
+def _from_simbench(code: str) -> Net:
+    try:
+        import simbench
+    except ImportError:
+        raise InputError("SimBench is not installed. Run: pip install 'mosaik-dr[simbench]'") from None
+    codes = simbench.collect_all_simbench_codes()
+    if code not in codes:
+        raise InputError(f"'{code}' is not a SimBench code. {suggest(code, codes)}")
+    net: Net = simbench.get_simbench_net(code)
+    return net

@@ -1,0 +1,116 @@
+"""Which buses are energised, and how they hang together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from mosaik_dr.core.arrays import Bools, Ints
+from mosaik_dr.network.findings import Findings
+from mosaik_dr.network.schema import ENDS, Tables
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Branches are all lines and then all transformers, in table order."""
+
+    buses: Ints
+    """Sorted indices of the energised buses."""
+    node: Ints
+    """(bus,) Buses that closed switches join share a node."""
+    area: Ints
+    """(bus,)"""
+    branch_nodes: Ints
+    """(branch, 2) The node at each end; -1 where that end is open or dead."""
+    is_radial: bool
+
+    def node_of(self, buses: pd.Series) -> Ints:
+        return self.node[np.searchsorted(self.buses, buses.to_numpy(np.int64))]
+
+
+def is_live(table: pd.DataFrame, buses: Ints) -> pd.Series:
+    """Which elements are in service at one of ``buses``."""
+    return table["in_service"] & table["bus"].isin(buses)
+
+
+def trace(tables: Tables, findings: Findings) -> Topology:
+    """Follow the closed paths from the external grids."""
+    bus, source, switch = tables["bus"], tables["ext_grid"], tables["switch"]
+    usable = np.sort(bus.index[bus["in_service"]].to_numpy(np.int64))
+    fed = source.loc[is_live(source, usable), "bus"].to_numpy(np.int64)
+    if len(fed) == 0:
+        findings.add(
+            "No external grid is in service at a bus in service. Add one (pandapower.create_ext_grid)."
+        )
+    ends = np.concatenate([tables[name][list(pair)].to_numpy(np.int64) for name, pair in ENDS.items()])
+    closed = np.concatenate([_closed_ends(tables, name, usable, findings) for name in ENDS])
+    findings.raise_any()
+
+    ties = switch.loc[switch["closed"] & (switch["et"] == "b"), ["bus", "element"]].to_numpy(np.int64)
+    links = np.concatenate([ties, ends[closed.all(axis=1)]])
+    island = _groups(usable, links)
+    buses = usable[np.isin(island, island[np.searchsorted(usable, fed)])]
+    node = _groups(buses, ties)
+    at_end = node[np.searchsorted(buses, ends).clip(max=len(buses) - 1)]
+    branch_nodes = np.where(closed & np.isin(ends, buses), at_end, -1)
+    topology = Topology(
+        buses=buses,
+        node=node,
+        area=_groups(buses, links[~np.isin(links, fed).any(axis=1)]),
+        branch_nodes=branch_nodes,
+        is_radial=bool((branch_nodes >= 0).all(axis=1).sum() == node.max() + 1 - len(fed)),
+    )
+    _check_sources(tables, topology, findings)
+    _check_earthing(tables, topology, findings)
+    return topology
+
+
+def _groups(members: Ints, links: Ints) -> Ints:
+    """Number the connected sets of the sorted ``members``. Links to anything else are ignored."""
+    pairs = np.searchsorted(members, links[np.isin(links, members).all(axis=1)])
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(members), len(members)))
+    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+
+
+def _closed_ends(tables: Tables, name: str, usable: Ints, findings: Findings) -> Bools:
+    """(row, 2) Whether each end of each line or transformer is connected to its bus."""
+    table, switch = tables[name], tables["switch"]
+    ends = table[list(ENDS[name])].to_numpy(np.int64)
+    closed: Bools = np.isin(ends, usable) & table[["in_service"]].to_numpy(bool)
+    if name == "trafo":  # as in pandapower, where only a line stays charged if one of its buses is off
+        closed &= closed.all(axis=1, keepdims=True)
+    opened = switch[~switch["closed"] & (switch["et"] == name[0])]
+    rows = table.index.get_indexer(opened["element"])
+    at_end = ends[rows] == opened[["bus"]].to_numpy()
+    astray = pd.Series(~at_end.any(axis=1), opened.index)
+    findings.refuse("switch", astray, f"its bus is not an end of its {name}. Correct bus or element.")
+    np.logical_and.at(closed, rows, ~at_end)
+    return closed
+
+
+def _check_sources(tables: Tables, topology: Topology, findings: Findings) -> None:
+    source = tables["ext_grid"][is_live(tables["ext_grid"], topology.buses)]
+    shared = pd.Series(topology.node_of(source["bus"]), source.index).duplicated(keep=False)
+    findings.refuse("ext_grid", shared, "they share a bus, or a closed switch joins them. Keep only one.")
+    gen = tables["gen"]
+    problem = "a generator cannot be the slack in unbalanced power flow. Replace it with an external grid."
+    findings.refuse("gen", gen["in_service"] & gen["slack"], problem)
+
+
+def _check_earthing(tables: Tables, topology: Topology, findings: Findings) -> None:
+    """Phase-to-earth voltages are undefined in a part that only delta windings feed."""
+    trafo, source = tables["trafo"], tables["ext_grid"]
+    line_nodes, trafo_nodes = np.split(topology.branch_nodes, [len(tables["line"])])
+    delta = (trafo["vector_group"] == "Dyn").to_numpy()
+    part = _groups(np.unique(topology.node), np.concatenate([line_nodes, trafo_nodes[~delta]]))
+    fed = topology.node_of(source.loc[is_live(source, topology.buses), "bus"])
+    earthed = np.concatenate([fed, trafo_nodes[delta & (trafo_nodes[:, 1] >= 0), 1]])
+    floating = delta & (trafo_nodes[:, 0] >= 0) & ~np.isin(part[trafo_nodes[:, 0]], part[earthed])
+    findings.refuse(
+        "trafo",
+        pd.Series(floating, trafo.index),
+        "it is fed from its low side, so its high side has no earthed neutral. Set vector_group to 'YNyn' "
+        "and shift_degree to 0, or move the external grid.",
+    )

@@ -1,0 +1,64 @@
+"""Brings a net from another release of pandapower into the format of the installed one."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandapower
+import pandas as pd
+
+from mosaik_dr.core.errors import InputError
+from mosaik_dr.network.export import FORMAT_VERSION
+from mosaik_dr.network.findings import Findings
+from mosaik_dr.network.schema import SCHEMA, UNSUPPORTED
+from mosaik_dr.network.tables import as_flags
+
+_CONVERTED = (*SCHEMA, *UNSUPPORTED, "bus_geodata")
+
+
+def in_present_format(net: Mapping[str, Any]) -> Mapping[str, Any]:
+    """``net`` itself is left as it is."""
+    written_by = str(net.get("version", FORMAT_VERSION))
+    written_as = min(_release(written_by), _release(str(net.get("format_version", written_by))))
+    versions = f"It was saved by pandapower {written_by}, and {pandapower.__version__} is installed"
+    if written_as > _release(pandapower.__format_version__):
+        raise InputError(f"{versions}, which does not know its format. Run: pip install --upgrade pandapower")
+    if written_as >= _release(FORMAT_VERSION):
+        return net
+    _check_flags(net)
+    try:
+        return _convert(net, ".".join(map(str, written_as)))
+    except Exception as error:  # the converter assumes a well-formed net and fails in many ways
+        raise InputError(
+            f"{versions}, which could not convert it ({type(error).__name__}: {error}). "
+            "Open it with pandapower and save it again."
+        ) from None
+
+
+def _release(version: str) -> tuple[int, ...]:
+    if match := re.match(r"\s*(\d{1,9})(?:\.(\d{1,9}))?(?:\.(\d{1,9}))?", version):
+        return tuple(int(part) for part in match.groups("0"))
+    raise InputError(f"Its version '{version[:40]}' is not one of pandapower. Save it again with pandapower.")
+
+
+def _check_flags(net: Mapping[str, Any]) -> None:
+    """The converter would turn any text, and a gap, into true."""
+    findings = Findings()
+    for name, columns in SCHEMA.items():
+        table = net.get(name)
+        for key in ("in_service", "closed"):
+            if isinstance(table, pd.DataFrame) and key in columns and key in table:
+                findings.refuse(name, as_flags(table[key]).isna(), f"{key} must be true or false.")
+    findings.raise_any()
+
+
+def _convert(old: Mapping[str, Any], version: str) -> Mapping[str, Any]:
+    net = pandapower.create_empty_network()
+    for name in _CONVERTED:
+        if name in old and len(old[name]):
+            net[name] = old[name].copy()
+            for key in {"in_service", "closed"} & set(net[name].columns):
+                net[name][key] = as_flags(net[name][key])
+    net.version = net.format_version = version
+    pandapower.convert_format(net, drop_invalid_geodata=True)
+    return {**old, **{name: net[name] for name in _CONVERTED if name in net}}
