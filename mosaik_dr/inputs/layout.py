@@ -1,0 +1,148 @@
+"""Which columns of a table tell the time: one stamp, two ends, separate parts, or a column per time of day."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Ints
+from mosaik_dr.core.errors import InputError, suggest
+from mosaik_dr.inputs.cells import plain, sample
+from mosaik_dr.inputs.dates import order_in_name
+from mosaik_dr.inputs.header import Body, date_parts, mostly
+from mosaik_dr.inputs.numbers import Texts
+from mosaik_dr.inputs.sources import FileSource
+from mosaik_dr.inputs.stamps import (
+    ParsedStamps,
+    Stamps,
+    is_time_of_day,
+    parse_stamps,
+    time_of_day,
+    time_range,
+)
+from mosaik_dr.inputs.zones import DAY, zone_in_name
+
+_START = re.compile(r"start|begin|(?<![a-z])(from|von|ab|début|debut)(?![a-z])", re.IGNORECASE)
+_END = re.compile(r"(?<![a-z])(end|ending|ende|to|until|bis|fin|he)(?![a-z])|end(time|date)", re.IGNORECASE)
+_HOUR = re.compile(r"(hour|hr|he|stunde|heure|hora)([ _]?(end|start|begin).*)?(\s*[(\[].*)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Times:
+    """The times of a table's rows."""
+
+    parsed: ParsedStamps
+    name: str
+    """The names of the columns that they come from."""
+    columns: list[int]
+    """All columns that tell the time, and so hold no values."""
+    across: dict[int, int] = field(default_factory=dict)
+    """In a table with a row per day: the seconds since midnight of each column of values."""
+
+    def of_rows(self, rows: Ints) -> Stamps:
+        """The stamp of each value in these rows."""
+        stamps = self.parsed.stamps
+        if not self.across:
+            return stamps.take(rows)
+        days = stamps.take(np.repeat(rows, len(self.across)))
+        return replace(days, wall=days.wall + np.tile(list(self.across.values()), len(rows)))
+
+
+def find_times(body: Body, source: FileSource) -> Times | None:
+    """None for a table without dates."""
+    parts = date_parts(body.names)
+    if body.dated:
+        column, end = _date_columns(body, source.time_column)
+        dates, name = body.cells[:, column], body.names[column]
+    elif parts:
+        year, month, day = body.cells[:, parts].T
+        dates, name, end = year + "-" + month + "-" + day, "", None
+    else:
+        return None
+    order = source.date_order or order_in_name(name)
+    used = [*body.dated, *parts, *_clock_columns(body), *_hour_columns(body)]
+    ends = None if end is None else body.cells[:, end]
+    if _whole_days(dates):
+        dates = np.array([re.sub(r"[ T]00:00(:00)?$", "", date) for date in dates], dtype=object)
+        if across := _times_across(body.names):
+            parsed = parse_stamps(dates, None, body.lines, order, len(across))
+            return Times(_marked(parsed, "start" if 0 in across.values() else "end"), name, used, across)
+        dates, ends, name = _add_time_of_day(body, dates, ends, name)
+    parsed = parse_stamps(dates, ends, body.lines, order)
+    marks = "start" if _START.search(name) else "end" if _END.search(name) else None
+    return Times(_marked(parsed, parsed.stamps.marks or marks), name, used)
+
+
+def _marked(parsed: ParsedStamps, marks: str | None) -> ParsedStamps:
+    return replace(parsed, stamps=replace(parsed.stamps, marks=marks))
+
+
+def _whole_days(dates: Texts) -> bool:
+    return all(re.fullmatch(r"[^:]*([ T]00:00(:00)?)?", date) for date in sample(dates))
+
+
+def _date_columns(body: Body, wanted: str | None) -> tuple[int, int | None]:
+    """The column of stamps, and that of the intervals' ends if there is one."""
+    names = {i: body.names[i] or str(i + 1) for i in body.dated}
+    if wanted is not None:
+        for column, name in names.items():
+            if plain(name) == plain(wanted):
+                return column, None
+        raise InputError(
+            f"`time_column` '{wanted}' is not a column of dates. {suggest(wanted, names.values())}"
+        )
+    distinct = {i: len(set(body.cells[:, i])) for i in body.dated}
+    columns = [i for i in body.dated if distinct[i] > max(distinct.values()) / 2]
+    zoned = [
+        i for i in columns if zone_in_name(names[i]) or re.search(r":\d\d(Z|[-+]\d\d)", body.cells[0, i])
+    ]
+    columns = zoned or columns
+    starts = [i for i in columns if _START.search(names[i])]
+    ends = [i for i in columns if _END.search(names[i]) and i not in starts]
+    if starts and (len(starts) == 1 or zoned):
+        return starts[0], ends[0] if ends else None
+    if len(columns) == 1 or (zoned and len(columns) == 2 and any("utc" in names[i].lower() for i in columns)):
+        return columns[0], None
+    raise InputError(f"several columns hold times. Set `time_column` to one of: {', '.join(names.values())}.")
+
+
+def _clock_columns(body: Body) -> list[int]:
+    rows = sample(body.cells, 20)
+    return [i for i in range(len(body.names)) if any(rows[:, i]) and mostly(rows[:, i], is_time_of_day)]
+
+
+def _hour_columns(body: Body) -> list[int]:
+    """The column of whole hours, followed by that of minutes."""
+    hours = [i for i, name in enumerate(body.names) if _HOUR.fullmatch(name)]
+    minutes = [i for i, name in enumerate(body.names) if plain(name) in ("minute", "min", "minutes")]
+    return hours[:1] + minutes[:1] if hours else []
+
+
+def _add_time_of_day(
+    body: Body, dates: Texts, ends: Texts | None, name: str
+) -> tuple[Texts, Texts | None, str]:
+    """Join dates to the times in other columns; returns stamps, ends and the joint name."""
+    if clocks := _clock_columns(body):
+        times, last = np.array([time_range(cell) for cell in body.cells[:, clocks[0]]], dtype=object).T
+        if len(clocks) > 1 and _END.search(body.names[clocks[1]]):
+            last = body.cells[:, clocks[1]]
+        if np.any(times == ""):
+            raise InputError(
+                f"line {body.lines[times == ''][0]} has no time of day. Add it, or remove the row."
+            )
+        return dates + " " + times, last if last[0] else None, f"{name} {body.names[clocks[0]]}"
+    if hours := _hour_columns(body):
+        minutes = np.array([m.zfill(2) for m in body.cells[:, hours[1]]], dtype=object) if hours[1:] else "00"
+        return dates + " " + body.cells[:, hours[0]] + ":" + minutes, None, f"{name} {body.names[hours[0]]}"
+    return dates, ends, name
+
+
+def _times_across(names: list[str]) -> dict[int, int]:
+    """The columns named for times of day. A last one named 0:00 is the midnight that ends the day."""
+    texts = {i: re.sub(r"^(1899|1900)-\S+ ", "", time_range(name)[0]) for i, name in enumerate(names)}
+    times = {i: found[0] for i, text in texts.items() if ":" in text and (found := time_of_day(text))}
+    if len(times) < 4:
+        return {}
+    if times[max(times)] == 0:
+        times[max(times)] = DAY
+    return times

@@ -1,0 +1,93 @@
+"""The scenario keys that name a file and say how to read it."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mosaik_dr.core.settings import FilePath, Settings, known_zone
+from mosaik_dr.inputs.zones import offset_name, parse_offset
+
+
+def _zone_or_offset(name: str) -> str:
+    offset = parse_offset(name)
+    return known_zone(name) if offset is None else offset_name(offset)
+
+
+def _to_datetime(value: object) -> object:
+    if isinstance(value, str):
+        return dt.datetime.fromisoformat(value.strip())
+    if isinstance(value, dt.date) and not isinstance(value, dt.datetime):
+        return dt.datetime.combine(value, dt.time())
+    return value
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _to_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+Name = Annotated[str, BeforeValidator(_to_text)]
+
+
+class FileSource(Settings):
+    """A file with times in it. A bare path stands for ``{file = path}``."""
+
+    file: FilePath = Field(description="The file, relative to the scenario file.")
+    timezone: Annotated[str, AfterValidator(_zone_or_offset)] | None = Field(
+        None, description="The zone of the file's clock: an IANA name, or a fixed offset such as 'UTC+10'."
+    )
+    stamp: Annotated[Literal["start", "end"], BeforeValidator(_lower)] | None = Field(
+        None, description="Whether a time marks the start or the end of its interval."
+    )
+    any_year: bool = Field(False, description="Move data from another year onto the simulated dates.")
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(_lower)] | None = Field(
+        None, description="The order of day, month and year in dates such as 01/02/03."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, for numbers such as 1.234."
+    )
+    encoding: str | None = Field(None, description="The encoding of a text file, such as 'cp1251'.")
+    sheet: Name | None = Field(None, description="The name of the sheet in a workbook.")
+    time_column: Name | None = Field(None, description="The column of times, where there are several.")
+    start: Annotated[dt.datetime, BeforeValidator(_to_datetime)] | None = Field(
+        None, description="When the first interval begins, in a file that has no dates."
+    )
+    step_minutes: float | None = Field(
+        None, ge=1 / 60, le=1440, description="The length of an interval, where the file does not show it."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: object) -> object:
+        return {"file": value} if isinstance(value, str | Path) else value
+
+
+class SeriesSource(FileSource):
+    """One time series in a file."""
+
+    column: Name | None = Field(
+        None,
+        description="The column of values, or the meter or channel whose rows are wanted, such as '12/GC'.",
+    )
+    unit: str | None = Field(
+        None, description="The unit in the file, such as 'kW', 'kWh', 'EUR/MWh' or 'L/h'."
+    )
+    cumulative: bool | None = Field(
+        None, description="Whether the values are a meter's running total, not the amount in each interval."
+    )
+
+
+class WeatherSource(FileSource):
+    """A weather file. Only a plain table needs more than ``file`` and ``any_year``."""
+
+    latitude: float | None = Field(None, ge=-90, le=90, description="Of the site, in degrees north.")
+    longitude: float | None = Field(None, ge=-180, le=180, description="Of the site, in degrees east.")
+    temperature_column: Name | None = Field(None, description="The column of outdoor temperature.")
+    temperature_unit: str | None = Field(None, description="Its unit: 'degC', 'degF' or 'K'.")
+    ghi_column: Name | None = Field(None, description="The column of global horizontal irradiance.")
+    irradiance_unit: str | None = Field(None, description="Its unit, such as 'W/m2' or 'Wh/m2'.")

@@ -1,0 +1,115 @@
+"""The one place where users' bytes become text."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mosaik_dr.core.errors import InputError, Problems
+from mosaik_dr.inputs.limits import MAX_FILE_BYTES
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_BINARY_KINDS = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\x1f\x8b": "a gzip archive",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF document",
+}
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    """The text of a file, with ``\\n`` line ends and no byte-order mark."""
+    with naming(path):
+        return decode(read_bytes(Path(path)), encoding)[0]
+
+
+@contextmanager
+def naming(path: str | Path) -> Iterator[None]:
+    """Put the file's name before each problem that the block raises."""
+    problems = Problems()
+    with problems.collect(str(path)):
+        yield
+    problems.raise_any()
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder. Name a file in it.")
+        if not path.is_file():
+            raise InputError("there is no such file. Check the name and the folder.")
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise InputError(
+                f"the file has {size / 1e6:.0f} MB and the limit is {MAX_FILE_BYTES / 1e6:.0f} MB. "
+                "Keep only the rows and columns that you need."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"the file cannot be read ({error.strerror}). Check that you may open it.") from None
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text, and what had to be assumed about its encoding."""
+    for signature, kind in _BINARY_KINDS.items():
+        if data.startswith(signature):
+            raise InputError(f"this is {kind}, not text. Unpack it, or save it as text.")
+    encoding = _marked_encoding(data) or encoding
+    notes = []
+    if encoding is None and not _is_utf8(data):
+        _refuse_binary(data.decode("latin-1"))
+        _refuse_other_scripts(data)
+        encoding = "cp1252"
+        notes.append("The file is not UTF-8 and was read as Windows-1252; `encoding` sets another.")
+    text = _decode_as(data, encoding or "utf-8")
+    _refuse_binary(text)
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), notes
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > min(len(data), 2000) / 4 > 5 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.isascii() or data.decode("utf-8", "ignore").encode() == data
+
+
+def _decode_as(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise InputError(f"'{encoding}' is not a known `encoding`. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"line {line} is not {encoding} text. Save the file as UTF-8, or set `encoding`."
+        ) from None
+
+
+def _refuse_binary(text: str) -> None:
+    if "\x00" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:10_000]):
+        raise InputError("this is a binary file, not text. Save it as UTF-8 text.")
+
+
+def _refuse_other_scripts(data: bytes) -> None:
+    """Western languages have no words made of accented letters alone; Cyrillic, Greek and Asian ones do."""
+    if found := re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data):
+        line = data.count(b"\n", 0, found.start()) + 1
+        raise InputError(
+            f"line {line} is neither UTF-8 nor Western European text. "
+            "Save the file as UTF-8, or set `encoding`, for example to 'cp1251' or 'shift_jis'."
+        )

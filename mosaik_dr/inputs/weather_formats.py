@@ -1,0 +1,206 @@
+"""Weather formats, recognised by their content and read by pvlib."""
+
+import csv
+import io
+import json
+import re
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.core.arrays import Floats, Ints
+from mosaik_dr.core.errors import InputError
+from mosaik_dr.inputs.cells import Sheet, read_sheet
+from mosaik_dr.inputs.sources import FileSource
+from mosaik_dr.inputs.steps import mode
+from mosaik_dr.inputs.text import decode, read_bytes
+from mosaik_dr.inputs.workbook import is_workbook
+from mosaik_dr.inputs.zones import DAY, to_seconds
+
+VARIABLES = {
+    "temp_air": "temperature",
+    "ghi": "irradiance",
+    "dni": "irradiance",
+    "dhi": "irradiance",
+    "wind_speed": "speed",
+}
+"""pvlib's names, and their quantities."""
+_TMY2_HEAD = re.compile(r"\s*\d{5} .* [NS] +\d+ +\d+ [EW] +\d+ +\d+ +-?\d+ *\n")
+
+
+@dataclass(frozen=True)
+class WeatherFile:
+    starts: Ints
+    """Of each row's interval by the format's rule, in UTC."""
+    columns: dict[str, Floats]
+    latitude: float
+    longitude: float
+    standard_offset: int | None
+    """Of the site, if the file states it."""
+    typical: bool
+    temperature_at: int
+    """Seconds from a row's start to the instant of its temperature and wind."""
+    irradiance_at: int
+    """Seconds from a row's start to the middle of the time for which its irradiance stands."""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def step(self) -> int:
+        return mode(np.diff(self.starts))
+
+
+def open_file(source: FileSource) -> WeatherFile | Sheet:
+    """The weather in a file of a known format, or else the file's cells."""
+    data = read_bytes(source.file)
+    if not is_workbook(data):
+        text = decode(data, source.encoding)[0]
+        if re.match(r'\s*(\{\s*"|\[\s*[{\[\d])', text):
+            if '"tmy_hourly"' not in text:
+                raise InputError(
+                    "the only JSON that is read is a typical year from PVGIS. Save the data as CSV."
+                )
+            return _guarded("PVGIS JSON", _pvgis_json, text)
+        if _TMY2_HEAD.match(text):
+            return _guarded("TMY2", _tmy2, text)
+    sheet = read_sheet(source.file, source.encoding, source.sheet)
+    heads = [",".join(row).lower() for row in sheet.head]
+    for row in range(len(heads)):
+        for name, signature, reader in _FORMATS:
+            if re.match(signature, "\n".join(heads[row : row + 20])):
+                return _guarded(name, reader, _as_downloaded(sheet, row))
+    return sheet
+
+
+def _guarded(name: str, reader: Callable[[str], WeatherFile], text: str) -> WeatherFile:
+    try:
+        weather = reader(text)
+        if len(weather.starts) < 2 or weather.step <= 0:
+            raise ValueError("too few rows in the order of time")
+        if not (abs(weather.latitude) <= 90 and abs(weather.longitude) <= 180):
+            raise ValueError("its site is not on the globe")
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        reason = str(error).split("\n")[0][:120]
+        raise InputError(
+            f"this looks like a {name} weather file but cannot be read ({reason}). Use the file as it was downloaded."
+        ) from None
+    return weather
+
+
+def _as_downloaded(sheet: Sheet, first: int) -> str:
+    """Undo what a spreadsheet does to a file: other separators, decimal commas, quotes and padding."""
+    rows = sheet.cells[first:].tolist()
+    if sheet.separator != "," and sheet.decimal == ",":
+        rows = [[re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell) for cell in row] for row in rows]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return "\n".join(line.rstrip(",") for line in text.getvalue().split("\n"))
+
+
+def _columns(data: pd.DataFrame) -> dict[str, Floats]:
+    """Each format has codes for missing values, all far outside what is measured."""
+    columns = {name: data[name].to_numpy(dtype=np.float64) + 0.0 for name in VARIABLES if name in data}
+    limits = {"temp_air": 99.0, "wind_speed": 99.0}
+    return {
+        name: np.where((values >= limits.get(name, 9000)) | (values <= -99), np.nan, values)
+        for name, values in columns.items()
+    }
+
+
+def _mixes_years(starts: Ints) -> bool:
+    """The months of a typical year come from different years."""
+    return bool(np.any(np.abs(np.diff(starts)) > 300 * DAY))
+
+
+def read_tmy3(text: str) -> WeatherFile:
+    from pvlib.iotools import read_tmy3
+
+    data, meta = read_tmy3(io.StringIO(text))
+    offset = round(3600 * meta["TZ"])
+    # pvlib's index moves the last hour of 28 February in a leap year to March
+    days = to_seconds(pd.DatetimeIndex(pd.to_datetime(data["Date (MM/DD/YYYY)"], format="%m/%d/%Y")))
+    hours = data["Time (HH:MM)"].str.partition(":")[0].to_numpy(dtype=np.int64)
+    starts = days + 3600 * (hours - 1) - offset
+    return WeatherFile(starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800)
+
+
+def _tmy2(text: str) -> WeatherFile:
+    from pvlib.iotools import read_tmy2
+
+    head, *rows = text.strip("\n").split("\n")
+    with tempfile.TemporaryDirectory() as folder:  # pvlib takes only a path, and a city's name of one word
+        path = Path(folder) / "weather.tm2"
+        site = " ".join(head.split()[-8:])
+        path.write_text("\n".join([f"00000 city state {site}", *filter(str.strip, rows)]), encoding="ascii")
+        data, meta = read_tmy2(path)
+    offset = round(3600 * meta["TZ"])
+    dates = pd.to_datetime(data[["year", "month", "day"]].assign(year=data["year"] + 1900).astype(int))
+    starts = to_seconds(pd.DatetimeIndex(dates)) + 3600 * (data["hour"].to_numpy(dtype=np.int64) - 1) - offset
+    data = data.rename(columns=str.lower).assign(temp_air=data["DryBulb"] / 10, wind_speed=data["Wspd"] / 10)
+    return WeatherFile(starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800)
+
+
+def _epw(text: str) -> WeatherFile:
+    from pvlib.iotools import read_epw
+
+    data, meta = read_epw(io.StringIO(text))
+    starts, offset = to_seconds(data.index), round(3600 * meta["TZ"])
+    if data.index.has_duplicates:
+        raise ValueError("it has more than one row for an hour")
+    named = re.search(r"TMY|IWEC|CWEC|TRY|RMY|SWERA|CTZ|MN\d", str(meta["data_type"]))
+    site = (
+        starts,
+        _columns(data),
+        meta["latitude"],
+        meta["longitude"],
+        offset,
+        bool(named) or _mixes_years(starts),
+    )
+    if pvgis := re.search(r"Irradiance Time Offset \(h\):\s*(-?[\d.]+)", text[:5000]):
+        # PVGIS writes its UTC hours 0 to 23 as hours 1 to 24, whatever zone the header names
+        return WeatherFile(*site, offset, offset + 3600 + round(3600 * float(pvgis[1])))
+    return WeatherFile(*site, 3600, 1800)
+
+
+def _pvgis(data: pd.DataFrame, site: dict[str, float], hours: float) -> WeatherFile:
+    starts = to_seconds(data.index)
+    return WeatherFile(
+        starts, _columns(data), site["latitude"], site["longitude"], None, True, 0, round(3600 * hours)
+    )
+
+
+def _pvgis_csv(text: str) -> WeatherFile:
+    from pvlib.iotools import read_pvgis_tmy
+
+    data, meta = read_pvgis_tmy(io.BytesIO(text.encode()), pvgis_format="csv")
+    return _pvgis(data, meta["inputs"], meta["inputs"].get("irradiance time offset", 0))
+
+
+def _pvgis_json(text: str) -> WeatherFile:
+    from pvlib.iotools import read_pvgis_tmy
+
+    site = json.loads(text)["inputs"]["location"]
+    data, _ = read_pvgis_tmy(io.StringIO(text), pvgis_format="json")
+    return _pvgis(data, site, site.get("irradiance_time_offset", 0))
+
+
+def _nsrdb(text: str) -> WeatherFile:
+    """Its values hold at the instant of their stamps."""
+    from pvlib.iotools import read_nsrdb_psm4
+
+    data, meta = read_nsrdb_psm4(io.StringIO(text))
+    starts, offset = to_seconds(data.index), 3600 * meta["Local Time Zone"]
+    return WeatherFile(
+        starts, _columns(data), meta["latitude"], meta["longitude"], offset, _mixes_years(starts), 0, 0
+    )
+
+
+_FORMATS = (
+    ("TMY3", r"\d+,.*\ndate \(mm/dd/yyyy\),time \(hh:mm\),etr", read_tmy3),
+    ("EPW", r"location,.*\ndesign conditions", _epw),
+    ("PVGIS", r"latitude \(decimal degrees\)(.*\n){3,4}month,year", _pvgis_csv),
+    ("NSRDB", r"source,location id,.*\n.*\nyear,month,day,hour", _nsrdb),
+)

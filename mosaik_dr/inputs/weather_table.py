@@ -1,0 +1,74 @@
+"""Weather from a plain table with times, temperature and global horizontal irradiance."""
+
+import re
+
+import numpy as np
+
+from mosaik_dr.core.errors import InputError, Problems
+from mosaik_dr.inputs.cells import Sheet
+from mosaik_dr.inputs.sources import WeatherSource
+from mosaik_dr.inputs.table_file import Request, TableFile
+from mosaik_dr.inputs.units import unit_in_name
+from mosaik_dr.inputs.weather_formats import VARIABLES, WeatherFile
+from mosaik_dr.inputs.zones import standard_offset
+
+_NAMES = {
+    "temp_air": r"(air|outdoor|outside|ambient|luft|außen)?[ _]?temp|t2m|t_?(air|amb|out)|outdoor|dry.?bulb",
+    "ghi": r"ghi|global[ _]?(hor|rad|irr|str)|shortwave.radiation",
+    "dni": r"dni|direct.normal",
+    "dhi": r"dhi|diffuse",
+    "wind_speed": r"wind[ _]?(speed|m.s|[(\[])|ws10m",
+}
+
+
+def read_weather_table(sheet: Sheet, source: WeatherSource) -> WeatherFile:
+    table, problems = TableFile(sheet, source), Problems()
+    if source.latitude is None or source.longitude is None:
+        problems.add(
+            "the sun's position needs the site. Set `latitude` and `longitude`, in degrees north and east."
+        )
+    readings = {}
+    for variable in VARIABLES:
+        with problems.collect():
+            if request := _request(table, variable, source):
+                readings[variable] = table.read(request)
+    problems.raise_any()
+    assert source.latitude is not None
+    assert source.longitude is not None
+    axis = readings["ghi"].axis
+    if any(not np.array_equal(reading.axis.times, axis.times) for reading in readings.values()):
+        raise InputError("temperature and irradiance are given for different times. Put them side by side.")
+    offset = standard_offset(source.timezone, 1970 + axis.start // 31_556_952) if source.timezone else None
+    return WeatherFile(
+        starts=axis.times,
+        columns={variable: reading.values for variable, reading in readings.items()},
+        latitude=source.latitude,
+        longitude=source.longitude,
+        standard_offset=offset or None,  # UTC is used everywhere, so it says nothing about the site
+        typical=False,
+        temperature_at=axis.step // 2,
+        irradiance_at=axis.step // 2,
+        notes=list(dict.fromkeys(note for reading in readings.values() for note in reading.notes)),
+    )
+
+
+def _request(table: TableFile, variable: str, source: WeatherSource) -> Request | None:
+    """None for a variable that can be done without and has no column with a clear name and unit."""
+    quantity = VARIABLES[variable]
+    names = [c.name for c in table.channels.all if re.match(_NAMES[variable], c.name, re.IGNORECASE)]
+    unit, unit_key = {
+        "temperature": (source.temperature_unit, "temperature_unit"),
+        "irradiance": (source.irradiance_unit, "irradiance_unit"),
+    }.get(quantity, (None, "unit"))
+    if variable not in ("temp_air", "ghi"):
+        return (
+            Request(names[0], unit, quantity, False)
+            if len(names) == 1 and (unit or unit_in_name(names[0]))
+            else None
+        )
+    key = "ghi_column" if variable == "ghi" else "temperature_column"
+    column = getattr(source, key) or (names[0] if len(names) == 1 else None)
+    if column is None:
+        known = ", ".join(f"'{channel.name}'" for channel in table.channels.all[:20])
+        raise InputError(f"the column of {quantity} is not clear. Set `{key}` to one of: {known}.")
+    return Request(column, unit, quantity, False, key, unit_key)
