@@ -98,17 +98,21 @@ def _separator(text: str) -> str:
         if share == 1 or (share >= 0.5 and (len(commas) > 1 or commas == {0})):
             return separator
     numbers = sum(bool(re.fullmatch(r"\s*[-+]?\d+(,\d+)?\s*", line)) for line in lines)
-    if 0 in commas and numbers > len(lines) / 2 and "," not in "".join(filter(_has_letters, lines)):
+    if (
+        0 in commas
+        and numbers > len(lines) / 2
+        and "," not in "".join(line for line in lines if re.search("[A-Za-z]", line))
+    ):
         return _ONE_COLUMN
     counts = {mark: sum(mark in line for line in lines[len(lines) // 2 :]) for mark in ",;\t|"}
     if any(counts.values()):
         return max(counts, key=lambda mark: counts[mark])
-    spaced = sum(bool(_BLANKS.search(line.strip())) and any(map(str.isdigit, line)) for line in lines)
-    return " " if spaced >= len(lines) / 2 else ","
+    spaced = all(_BLANKS.search(line.strip()) for line in lines)
+    return " " if spaced and sum(map(_has_words, lines)) <= len(lines) / 2 else ","
 
 
-def _has_letters(line: str) -> bool:
-    return any(map(str.isalpha, line))
+def _has_words(line: str) -> bool:
+    return re.search(r"[^\W\d]{3}", line) is not None
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

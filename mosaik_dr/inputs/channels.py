@@ -15,7 +15,8 @@ from mosaik_dr.inputs.numbers import Texts, is_missing, is_number
 from mosaik_dr.inputs.units import without_unit
 
 _IDENTITY = re.compile(
-    r"(.*[ _]|lcl|data)?id|(customer|meter|home|house|household|site|channel|node|nmi|mpan)([ _]?(id|no\.?|number))?",
+    r"(.*[ _]|lcl|data)?id|"
+    r"(customer|meter|home|house|household|site|channel|node|nmi|mpan)([ _]?(id|no\.?|number))?",
     re.IGNORECASE,
 )
 _NEARLY_A_NUMBER = re.compile(r"[^\w\s]{0,2}\s?\d[\d.,]*\s?\D{0,8}")
@@ -61,6 +62,9 @@ class Channels:
             ", ..." if len(found) > 20 else ""
         )
         raise InputError(f"the file holds {len(found)} series. Set `{key}` to one of: {names}.")
+
+    def has_values(self, name: str) -> bool:
+        return any(map(self._has_values, self._matching(name)))
 
     def _matching(self, name: str) -> list[Channel]:
         parts = set(map(plain, name.split("/")))

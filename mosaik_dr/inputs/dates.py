@@ -16,6 +16,8 @@ _WEEKDAY = re.compile(
 )
 _PART = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
 _DATE = re.compile(rf"{_PART}[-/., 年]+{_PART}[-/., 月]+{_PART}[.日]?")
+_ALL_NUMBERS = re.compile(r"\d+([-/. ]|\. )\d\d?\1\d+\.?|\d+年.*")
+"""Unlike 1,079.55 and 1.234.567."""
 _EPOCH = dt.date(1970, 1, 1)
 
 
@@ -37,7 +39,8 @@ def readings(text: str) -> dict[str, int]:
 def looks_like_date(text: str) -> bool:
     """True also of a date that does not exist, such as 31 February."""
     found = _DATE.fullmatch(_WEEKDAY.sub("", text))
-    return bool(found and sum(part.isdigit() for part in found.groups()) >= 2)
+    numbers = sum(part.isdigit() for part in found.groups()) if found else 0
+    return numbers == 2 or bool(numbers == 3 and _ALL_NUMBERS.fullmatch(_WEEKDAY.sub("", text)))
 
 
 def order_in_name(name: str) -> str | None:

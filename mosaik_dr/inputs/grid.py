@@ -100,17 +100,17 @@ class Grid:
 
     def _skipped_error(self, row: int) -> InputError:
         return InputError(
-            f"line {self.stamps.lines[row]} has a value at {show(self.stamps.wall[row])}, in the hour that the "
-            f"clocks of {self._zone} skip. If the file ignores summer time, set `timezone` to a fixed offset "
-            "such as 'UTC+1'."
+            f"line {self.stamps.lines[row]} has a value at {show(self.stamps.wall[row])}, in the hour "
+            f"that the clocks of {self._zone} skip. If the file ignores summer time, set `timezone` to a "
+            "fixed offset such as 'UTC+1'."
         )
 
     def _clash_error(self, rows: Ints, values: Floats) -> InputError:
         one, other = rows[0], rows[values[rows] != values[rows[0]]][0]
         return InputError(
             f"lines {self.stamps.lines[one]} and {self.stamps.lines[other]} give different values for "
-            f"{show(self.stamps.wall[other])}. Remove one; if the clocks went back then, set `timezone` to the "
-            "place's zone, such as 'Europe/Berlin'."
+            f"{show(self.stamps.wall[other])}. Remove one; if the clocks went back then, set "
+            "`timezone` to the place's zone, such as 'Europe/Berlin'."
         )
 
 
@@ -127,11 +127,11 @@ def _to_utc(stamps: Stamps, lengths: Ints, zone: str, at_end: bool) -> tuple[Int
     as_shown = at_end and misfits(stamps.wall, zone) < misfits(stamps.wall - back, zone)
     wall = stamps.wall if as_shown else stamps.wall - back
     instants = Instants.of(wall, zone)
-    second, lacking = _passes(wall, instants.repeated & ~stated)
+    second, lacking = _passes(wall, instants.repeated)
     skipped = instants.skipped & ~stated
     utc = np.where(skipped, wall, np.where(second, instants.late, instants.early)) - back * as_shown
     utc = np.where(stated, stamps.wall - back - np.nan_to_num(stamps.offset).astype(np.int64), utc)
-    return utc, skipped, np.where(lacking, instants.late - instants.early, 0)
+    return utc, skipped, np.where(lacking & ~stated, instants.late - instants.early, 0)
 
 
 def _passes(wall: Ints, repeated: Bools) -> tuple[Bools, Bools]:

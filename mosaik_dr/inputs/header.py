@@ -78,7 +78,7 @@ def _first_dated_row(sheet: Sheet, column: int) -> int:
 
 
 def _undated(sheet: Sheet) -> Body:
-    """Without times, each row's place is its time, so no row between the first and the last may be dropped."""
+    """Each row's place is its time, so no row between the first and the last may be dropped."""
     numeric = (row for row, cells in enumerate(sheet.head) if any(map(is_number, cells)))
     first = next(numeric, None)
     if first is None:
@@ -97,8 +97,9 @@ def _cut(sheet: Sheet, first: int, column: int, dated: list[int]) -> Body:
     """Drop comments, repeats of the header, and rows without a date at the end."""
     names, cells, lines = _names(sheet, first), sheet.cells[first:], sheet.lines[first:]
     kept = np.array([not cell.startswith("#") for cell in cells[:, 0]], dtype=bool)
-    if names[column]:
-        kept &= cells[:, column] != sheet.cells[first - 1, column]
+    for header in sheet.cells[max(first - 2, 0) : first]:
+        alike = np.flatnonzero(cells[:, column] == header[column])
+        kept[alike[(cells[alike] == header).all(axis=1)]] = False
     stop = len(cells)
     while stop and not (cells[stop - 1, column][:1].isdigit() or looks_like_stamp(cells[stop - 1, column])):
         stop -= 1
@@ -119,6 +120,8 @@ def _names(sheet: Sheet, first: int) -> list[str]:
     if first == 0:
         return [""] * width
     names = list(sheet.cells[first - 1])
+    if all(map(is_missing, names)):  # a row of units, with dashes for none
+        return _names(sheet, first - 1)
     if np.count_nonzero(sheet.cells[first] != "") > 1 and not any(names[1:]) and sheet.separator != ",":
         return [""] * width  # a title, above data that have no header
     units = [name.strip("()[]") for name in names]

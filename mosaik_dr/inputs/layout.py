@@ -1,4 +1,4 @@
-"""Which columns of a table tell the time: one stamp, two ends, separate parts, or a column per time of day."""
+"""Which columns tell the time: one stamp, two ends, separate parts, or a column per time of day."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -66,7 +66,8 @@ def find_times(body: Body, source: FileSource) -> Times | None:
         dates = np.array([re.sub(r"[ T]00:00(:00)?$", "", date) for date in dates], dtype=object)
         if across := _times_across(body.names):
             parsed = parse_stamps(dates, None, body.lines, order, len(across))
-            return Times(_marked(parsed, "start" if 0 in across.values() else "end"), name, used, across)
+            marks = "start" if 0 in across.values() else "end" if DAY in across.values() else None
+            return Times(_marked(parsed, marks), name, used, across)
         dates, ends, name = _add_time_of_day(body, dates, ends, name)
     parsed = parse_stamps(dates, ends, body.lines, order)
     marks = "start" if _START.search(name) else "end" if _END.search(name) else None
@@ -145,4 +146,6 @@ def _times_across(names: list[str]) -> dict[int, int]:
         return {}
     if times[max(times)] == 0:
         times[max(times)] = DAY
+    if np.any(np.diff(list(times.values())) < -3600):
+        raise InputError("the columns' times of day run past midnight. Give each row one calendar day.")
     return times

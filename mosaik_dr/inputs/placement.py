@@ -5,7 +5,6 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import count
 
 import numpy as np
 
@@ -37,7 +36,7 @@ class WallClock:
         return self.offsets[np.searchsorted(self.since[1:], utc, side="right")]
 
     def to_utc(self, wall: Ints, usual: Ints) -> Ints:
-        """A repeated hour is read at the ``usual`` offset if that is one of its two; a skipped one an hour early."""
+        """A repeated hour is read at the ``usual`` offset if it can be; a skipped one an hour early."""
         offsets = self.offsets[np.searchsorted(self.since[1:] + self.offsets[:-1], wall, side="right")]
         return wall - np.where(self.offset_at(wall - usual) == usual, usual, offsets)
 
@@ -45,8 +44,8 @@ class WallClock:
 class Placement:
     """Lays a file on the run: at the same instants, or with ``any_year`` by date and clock time.
 
-    ``file_clock`` is the clock whose time of day is kept. With ``standard_time`` it is matched to the standard
-    time of the scenario's zone, as the sun is, rather than to its wall clock.
+    ``file_clock`` is the clock whose time of day is kept. With ``standard_time`` it is matched to the
+    standard time of the scenario's zone, as the sun is, rather than to its wall clock.
     """
 
     def __init__(
@@ -86,8 +85,8 @@ class Placement:
         starts, covered = self.starts(day, shift_days)
         lacking = not covered.all()
         reach = abs(day) + abs(shift_days) + 3
-        for distance in count(1):
-            if covered.all() or distance > reach:
+        for distance in range(1, reach):
+            if covered.all():
                 break
             for step in (-distance, distance):
                 other, usable = self.starts(day, shift_days + step)
@@ -107,10 +106,10 @@ class Placement:
         clock, timeline = self._clock, self._timeline
         run = f"{clock.first_day} to {clock.first_day + dt.timedelta(clock.days - 1)} in {clock.timezone}"
         if timeline.spans(start, self._seconds)[0]:
+            gap = self._period(*timeline.gap_in(int(start[0]), self._seconds))
             return InputError(
-                f"'{name}' has no values from {self._period(*timeline.gap_in(int(start[0]), self._seconds))}, which "
-                f"the run ({run}) needs. Gaps of up to {MAX_GAP_SECONDS // 3600} hours are filled. "
-                "Fill this one, or choose other dates."
+                f"'{name}' has no values from {gap}, which the run ({run}) needs. Gaps of up to "
+                f"{MAX_GAP_SECONDS // 3600} hours are filled. Fill this one, or choose other dates."
             )
         remedy = "" if self._any_year else ", or set `any_year` = true to use the same dates of another year"
         return InputError(

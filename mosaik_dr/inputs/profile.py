@@ -105,7 +105,7 @@ class Profile:
 
     def _moved_note(self, zone: str) -> str:
         year = self._clock.first_day.year + self._placement.years_moved
-        return f"Values from {year} are laid on the simulated dates, keeping the time of day that they have in {zone}."
+        return f"Values from {year} are laid on the simulated dates, keeping their time of day in {zone}."
 
     def _assume(self, *notes: str) -> None:
         self.assumptions += [

@@ -37,12 +37,12 @@ def read_series(
 ) -> pd.Series:
     """Read a series from a CSV, xlsx or weather file.
 
-    The result is indexed by interval start in UTC, and is in kW, °C, W/m², litres per hour or currency per kWh.
-    Missing values are NaN. A typical weather year keeps the order and the years of its rows. ``attrs`` holds
-    ``unit``, ``currency`` and ``assumptions``.
+    The result is indexed by interval start in UTC, and is in kW, °C, W/m², litres per hour or currency per
+    kWh. Missing values are NaN. A typical weather year keeps the order and the years of its rows. ``attrs``
+    holds ``unit``, ``currency`` and ``assumptions``.
 
-    The options are the keys of ``SeriesSource``. Each is needed only where the file leaves the matter open, and
-    one ``InputError`` then names all that are.
+    The options are the keys of ``SeriesSource``. Each is needed only where the file leaves the matter open,
+    and one ``InputError`` then names all that are.
     """
     with naming(path):
         source = _source(

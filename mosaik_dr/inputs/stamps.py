@@ -109,7 +109,7 @@ def parse_stamps(
         )
     if len(orders) > 1:
         choices = " or ".join(f"'{order}'" for order in orders)
-        doubt = f"line {lines[0]}: the order of day and month in '{cells[0]}' is open. Set `date_order` to {choices}."
+        doubt = f"line {lines[0]}: '{cells[0]}' has no clear day and month. Set `date_order` to {choices}."
     chosen = (
         orders[0] if orders else max(ORDERS, key=lambda order: sum(order in date for date in column.dates))
     )

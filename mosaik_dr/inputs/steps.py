@@ -45,8 +45,9 @@ def interval_lengths(stamps: Stamps, step_minutes: float | None) -> Ints:
     step = mode(gaps)
     if np.any(changed := in_runs(gaps, 6) & (gaps != step)):
         raise InputError(
-            f"from line {stamps.lines[rows[np.argmax(changed)]]} the rows are {gaps[changed][0] / 60:g} minutes "
-            f"apart, elsewhere {step / 60:g}. Keep one part, or add a column with each interval's end."
+            f"from line {stamps.lines[rows[np.argmax(changed)]]} the rows are "
+            f"{gaps[changed][0] / 60:g} minutes apart, elsewhere {step / 60:g}. "
+            "Keep one part, or add a column with each interval's end."
         )
     return np.full(len(stamps.wall), step)
 

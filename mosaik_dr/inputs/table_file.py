@@ -17,9 +17,10 @@ from mosaik_dr.inputs.numbers import to_floats
 from mosaik_dr.inputs.sources import FileSource
 from mosaik_dr.inputs.stamps import Stamps
 from mosaik_dr.inputs.steps import interval_lengths, stamped_end, without_jitter
-from mosaik_dr.inputs.units import Unit, parse_unit, unit_in_name
+from mosaik_dr.inputs.units import Unit, conventional_unit, parse_unit, unit_in_name
 from mosaik_dr.inputs.zones import Instants, offsets_at, zone_from_clock_changes, zone_in_name
 
+_UNIT_COLUMNS = ("unit", "units", "uom", "einheit")
 _NEEDS_ZONE = (
     "the file does not state its time zone. Set `timezone` to the place's zone, such as 'Europe/Berlin', "
     "or to a fixed offset such as 'UTC+10' if the file ignores summer time."
@@ -55,6 +56,7 @@ class TableFile:
         self._body = find_body(sheet)
         self._times = find_times(self._body, source)
         self.channels = Channels(self._body, self._times)
+        self._unit_columns = [i for i, name in enumerate(self._body.names) if plain(name) in _UNIT_COLUMNS]
         self._grids: dict[tuple[int, bool, bool], tuple[Grid, list[str]]] = {}
 
     def read(self, request: Request) -> Reading:
@@ -66,11 +68,7 @@ class TableFile:
         with problems.collect():
             unit = self._unit(channel, request)
         with problems.collect():
-            rows = (
-                (channel or self.channels.all[0]).rows
-                if self.channels.all
-                else np.arange(len(self._body.lines))
-            )
+            rows = channel.rows if channel else self._most_rows()
             grid, time_notes = self._grid(rows, unit is None or unit.amount, bool(request.cumulative))
         with problems.collect():
             numbers = self._numbers(channel) if channel else np.empty(0)
@@ -80,17 +78,21 @@ class TableFile:
         reading = _convert(channel.name, numbers, unit, grid, request.cumulative)
         return replace(reading, notes=[*self._sheet.notes, *self._body.notes, *time_notes, *reading.notes])
 
+    def _most_rows(self) -> Ints:
+        """Stands in for a series that is not yet chosen, to find what else is needed."""
+        return max((c.rows for c in self.channels.all), key=len, default=np.arange(len(self._body.lines)))
+
     def _unit(self, channel: Channel | None, request: Request) -> Unit | None:
         if channel is None and (request.unit or any(unit_in_name(c.heading) for c in self.channels.all)):
             return parse_unit(request.unit or "kW")
         name, stated = (channel.name, self._stated_unit(channel)) if channel else ("", None)
+        if channel and not stated and request.unit is None:
+            stated = conventional_unit(channel.heading)
         return convert.choose_unit(name, stated, request.unit, request.quantity, request.unit_key)
 
     def _stated_unit(self, channel: Channel) -> Unit | None:
         """In the column's name, or in a column of units beside it."""
-        columns = [
-            i for i, name in enumerate(self._body.names) if plain(name) in ("unit", "units", "uom", "einheit")
-        ]
+        columns = self._unit_columns
         if unit := unit_in_name(channel.heading):
             return unit
         texts = (
@@ -102,7 +104,7 @@ class TableFile:
         return parse_unit(texts.pop()) if texts and beside else None
 
     def _numbers(self, channel: Channel) -> Floats:
-        cells = self._body.cells[np.ix_(channel.rows, channel.columns)].ravel()
+        cells = self._body.cells[channel.rows[:, None], channel.columns].ravel()
         lines = np.repeat(self._body.lines[channel.rows], len(channel.columns))
         return to_floats(cells, lines, channel.name, self._source.decimal, self._sheet.decimal)
 
@@ -117,7 +119,9 @@ class TableFile:
     def _dated_grid(self, rows: Ints, amounts: bool, instants: bool) -> tuple[Grid, list[str]]:
         assert self._times is not None
         source, problems = self._source, Problems()
-        stamps = without_jitter(self._times.of_rows(rows))
+        stamps, stated = without_jitter(self._times.of_rows(rows)), zone_in_name(self._times.name)
+        if stated == "UTC":
+            stamps = replace(stamps, offset=np.nan_to_num(stamps.offset))
         if self._times.parsed.doubt:
             problems.add(self._times.parsed.doubt)
         if source.start is not None:
@@ -131,19 +135,19 @@ class TableFile:
                 stamps, int(lengths.min()), source.stamp, amounts and not instants
             )
         with problems.collect():
-            zone, zone_notes = _choose_zone(stamps, zone_in_name(self._times.name), source.timezone, at_end)
+            zone, zone_notes = _choose_zone(stamps, stated, source.timezone, at_end)
         problems.raise_any()
         grid = Grid(stamps, lengths, zone, at_end and not instants)
         return grid, [*self._times.parsed.notes, *([] if instants else stamp_notes), *zone_notes]
 
     def _counted_grid(self) -> tuple[Grid, list[str]]:
-        """Row after row at a fixed step. An empty line among them may be a lost value, which moves the rest."""
+        """Row after row at a fixed step. An empty line may be a lost value, which would move the rest."""
         source, lines, problems = self._source, self._body.lines, Problems()
         start, minutes = source.start, source.step_minutes
         if start is None or minutes is None:
             problems.add(
-                "no column of dates was found. Write times like 2024-01-31 18:30; or, if the rows follow one another "
-                "without dates, set `start` (such as 2024-01-01) and `step_minutes`."
+                "no column of dates was found. Write times like 2024-01-31 18:30; or, if rows follow "
+                "one another without dates, set `start` (such as 2024-01-01) and `step_minutes`."
             )
         if source.timezone is None and (start is None or start.tzinfo is None):
             problems.add(_NEEDS_ZONE)
@@ -180,6 +184,9 @@ def _choose_zone(
 ) -> tuple[str | None, list[str]]:
     """The zone of the file's clock; None if its offsets are all that is known."""
     if not np.isnan(stamps.offset).any():
+        utc = stamps.wall - stamps.offset.astype(np.int64)
+        if given and np.any(offsets_at(utc, given) != stamps.offset):
+            return given, [f"The times are read at the offset from UTC that the file states, not in {given}."]
         return given, []
     if (
         stated

@@ -1,5 +1,6 @@
 """A table with a header row, such as the homes table."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -7,9 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mosaik_dr.core.arrays import Bools, Ints
 from mosaik_dr.core.errors import InputError
 from mosaik_dr.inputs.cells import Sheet, plain, read_sheet, refuse_overflow
+from mosaik_dr.inputs.numbers import Texts
 from mosaik_dr.inputs.text import naming
+from mosaik_dr.inputs.units import parse_unit
 
 
 def read_table(
@@ -21,24 +25,23 @@ def read_table(
 ) -> pd.DataFrame:
     """The stripped cells below the header of a CSV or xlsx file, indexed by line number.
 
-    The header is the first row that holds one of the names in ``header_has``, in any letter case; without such
-    names it is the first row that is nearly as full as any. Columns keep their spelling, and those with no
-    name and no content are left out. ``attrs`` holds ``file``, ``decimal`` and ``assumptions``.
+    The header is the first row that holds one of the names in ``header_has``, in any letter case; without
+    such names it is the first row that is at least half as full as any. Columns keep their spelling. Empty
+    columns without a name, comments and a closing total are left out. ``attrs`` holds ``file``, ``decimal``
+    and ``assumptions``.
     """
     with naming(path):
         found = read_sheet(Path(path), encoding, sheet)
         row = _header_row(found, header_has)
         header, body, lines = found.cells[row], found.cells[row + 1 :], found.lines[row + 1 :]
-        kept = np.array([not cell.startswith("#") for cell in body[:, 0]], dtype=bool) | (
-            body[:, 1:] != ""
-        ).any(1)
+        kept, notes = _data_rows(body, lines)
         body, lines = body[kept], lines[kept]
         refuse_overflow(header, body, lines)
         _check_names(list(header), list((body != "").any(axis=0)), int(found.lines[row]))
     frame = pd.DataFrame(
         body[:, header != ""], pd.Index(lines, name="line"), header[header != ""], dtype=object
     )
-    frame.attrs = {"file": str(path), "decimal": found.decimal, "assumptions": found.notes}
+    frame.attrs = {"file": str(path), "decimal": found.decimal, "assumptions": found.notes + notes}
     return frame
 
 
@@ -52,6 +55,21 @@ def _header_row(sheet: Sheet, header_has: Collection[str]) -> int:
         names = " or ".join(f"'{name}'" for name in header_has)
         raise InputError(f"no row has a column named {names}. Add a header row that names the columns.")
     return max(rows, key=lambda row: filled[row])
+
+
+def _data_rows(body: Texts, lines: Ints) -> tuple[Bools, list[str]]:
+    """Which rows are neither comments nor a closing total."""
+    kept = np.array([not (_is_comment(row) or set(row) <= {"", "-"}) for row in body], dtype=bool)
+    if len(body) and all(re.fullmatch(r"([(\[].*[)\]])?", cell) or parse_unit(cell) for cell in body[0]):
+        raise InputError(f"line {lines[0]} holds units. Remove it: the columns' names state the units.")
+    if len(body) > 1 and plain(body[-1, 0]).rstrip(":") in ("total", "totals", "sum", "summe", "gesamt"):
+        kept[-1] = False
+        return kept, [f"The total in line {lines[-1]} is left out."]
+    return kept, []
+
+
+def _is_comment(row: Texts) -> bool:
+    return row[0].startswith(("#", "```")) and not any(row[1:])
 
 
 def _check_names(header: list[str], used: list[bool], line: int) -> None:

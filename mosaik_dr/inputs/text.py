@@ -66,7 +66,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     if encoding is None and not _is_utf8(data):
         _refuse_binary(data.decode("latin-1"))
         _refuse_other_scripts(data)
-        encoding = "cp1252"
+        encoding = "utf-8" if _is_damaged_utf8(data) else "cp1252"
         notes.append("The file is not UTF-8 and was read as Windows-1252; `encoding` sets another.")
     text = _decode_as(data, encoding or "utf-8")
     _refuse_binary(text)
@@ -86,6 +86,11 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _is_utf8(data: bytes) -> bool:
     return data.isascii() or data.decode("utf-8", "ignore").encode() == data
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Legacy text hardly ever holds the pairs of bytes by which UTF-8 writes accents and the euro sign."""
+    return re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]", data) is not None
 
 
 def _decode_as(data: bytes, encoding: str) -> str:

@@ -39,6 +39,10 @@ class Timeline:
         first, last = self._intervals(starts, seconds)
         return np.asarray(self.spans(starts, seconds) & (self._absences[last + 1] == self._absences[first]))
 
+    def nearest(self, starts: Ints, seconds: int) -> Ints:
+        """Each stretch, moved to lie between the first value and the last."""
+        return np.clip(starts, self.first, max(self.first, self.stop - seconds))
+
     def means(self, starts: Ints, seconds: int) -> Floats:
         first, last = self._intervals(starts, seconds)
         head = self.first + self.step * (first + 1) - starts
@@ -62,7 +66,8 @@ class Timeline:
         if not len(self._filled):
             return []
         return [
-            f"Short gaps in '{name}' are filled with {self._how}: {len(self._filled)} of {len(self._values)} values, "
+            f"Short gaps in '{name}' are filled with {self._how}: {len(self._filled)} of "
+            f"{len(self._values)} values, "
             f"the first at {show(self.first + self.step * self._filled[0])} UTC."
         ]
 

@@ -1,6 +1,7 @@
 """Units, as an option or in a column's name, and their conversion to the project's own."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from mosaik_dr.core.errors import InputError
@@ -35,7 +36,9 @@ class Unit:
         return STANDARD.get(self.quantity, f"{self.currency or 'currency'}/kWh")
 
     def agrees_with(self, other: "Unit") -> bool:
-        """Whether both give the same numbers. A dollar sign fits any dollar, so currencies are not compared."""
+        """Whether both give the same numbers in the same currency. A dollar sign fits any."""
+        if len({self.currency, other.currency} - {None, "$"}) > 1:
+            return False
         return all(
             getattr(self, key) == getattr(other, key) for key in ("quantity", "factor", "offset", "amount")
         )
@@ -121,6 +124,7 @@ def given_unit(text: str, key: str = "unit") -> Unit:
 
 def unit_in_name(name: str) -> Unit | None:
     """The unit in a name such as "Load [kW]", "load_kw" or "kWh used"."""
+    name = unicodedata.normalize("NFKC", name.replace("º", "°"))
     bare = _BRACKETS.sub(" ", name).strip()
     endings = [bare[gap.end() :] for gap in re.finditer(r"^|(?<!/)(?<!per)[\s_,]+", bare, re.IGNORECASE)]
     beginning = re.findall(r"^([km]?wh|[km]w)[\s_](?!.*(?:/|per))", bare, re.IGNORECASE)
@@ -128,6 +132,11 @@ def unit_in_name(name: str) -> Unit | None:
         unit = parse_unit(text)
         if unit and _fits_name(unit, _normal(text), name):
             return unit
+    return None
+
+
+def conventional_unit(name: str) -> Unit | None:
+    """The unit that goes with one of pvlib's names, such as "temp_air"."""
     return _UNITS.get(_PVLIB_NAMES.get(name.lower(), ""))
 
 

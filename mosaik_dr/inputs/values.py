@@ -19,7 +19,8 @@ def choose_unit(name: str, stated: Unit | None, given: str | None, quantity: str
         )
     if stated and not stated.agrees_with(unit):
         raise InputError(
-            f"`{key}` is '{given}', but the file states another unit for '{name}'. Remove `{key}`, or correct the file."
+            f"`{key}` is '{given}', but the file states another unit for '{name}'. "
+            f"Remove `{key}`, or correct the file."
         )
     if quantity and unit.quantity != quantity:
         raise InputError(
@@ -43,8 +44,8 @@ def to_standard(values: Floats, unit: Unit, lengths: Ints) -> Floats:
     """``lengths`` are the seconds that each value lasts."""
     if unit.seconds and unit.seconds != 3600 and np.any(other := lengths != unit.seconds):
         raise InputError(
-            f"the unit is per {unit.seconds / 60:g} minutes, but the rows are {lengths[other][0] / 60:g} minutes "
-            "apart. Correct `unit` or the column's name, or set `step_minutes`."
+            f"the unit is per {unit.seconds / 60:g} minutes, but the rows are {lengths[other][0] / 60:g} "
+            "minutes apart. Correct `unit` or the column's name, or set `step_minutes`."
         )
     hours = (unit.seconds or lengths) / 3600 if unit.amount else 1.0
     return values * unit.factor / hours + unit.offset
@@ -60,7 +61,8 @@ def refuse_running_total(values: Floats, name: str) -> None:
         and np.ptp(rises) > 1e-3 * rises.max()
     ):
         raise InputError(
-            f"'{name}' never falls, like a meter's running total. Set `cumulative` to true if it is one, else to false."
+            f"'{name}' never falls, like a meter's running total. "
+            "Set `cumulative` to true if it is one, else to false."
         )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mosaik_dr.core.arrays import Floats, Ints, Table, table
+from mosaik_dr.core.arrays import Bools, Floats, Ints, Table, table
 from mosaik_dr.core.clock import Clock
 from mosaik_dr.core.errors import InputError
 from mosaik_dr.inputs.limits import MAX_INTERVALS
@@ -32,9 +32,9 @@ def load_weather(
 ) -> tuple[Table, list[str]]:
     """The weather at the steps ``first`` to ``stop - 1``, and what was assumed.
 
-    The columns are outdoor_c, ghi_w_m2, dni_w_m2, dhi_w_m2, wind_m_s, sun_zenith_deg and sun_azimuth_deg. The sun
-    is that of the file's own site and time, in the middle of the step. Without a source, the file is the typical
-    year of Greensboro, North Carolina, that pvlib ships.
+    The columns are outdoor_c, ghi_w_m2, dni_w_m2, dhi_w_m2, wind_m_s, sun_zenith_deg and sun_azimuth_deg.
+    The sun is that of the file's own site and time, in the middle of the step. Without a source, the file is
+    the typical year of Greensboro, North Carolina, that pvlib ships.
     """
     if source is None:
         result, notes = _lay_on_run(_default_weather(), clock, first, stop, True)
@@ -71,11 +71,14 @@ def _check_values(weather: WeatherFile) -> None:
     for name in ("temp_air", "ghi"):
         if name not in weather.columns or np.isnan(weather.columns[name]).all():
             raise InputError(f"the file has no values of '{name}'. Download it with temperature and GHI.")
+    if 0 < np.nanmax(weather.columns["ghi"]) < 2:
+        raise InputError("'ghi' stays below 2 W/m², so it is likely in another unit. Set `irradiance_unit`.")
     for name, values in weather.columns.items():
         low, high = _RANGES[VARIABLES[name]]
         if np.any(bad := (values < low) | (values > high)):
             raise InputError(
-                f"'{name}' is {values[bad][0]:g} at {show(weather.starts[bad][0])} UTC, outside {low} to {high}. "
+                f"'{name}' is {values[bad][0]:g} at {show(weather.starts[bad][0])} UTC, outside {low} to "
+                f"{high}. "
                 "Check its unit, or correct the value."
             )
 
@@ -89,8 +92,9 @@ def _check_daylight(weather: WeatherFile) -> None:
         night = _sun(weather, weather.starts[rows] + weather.irradiance_at)["zenith"].to_numpy() > 98
         if (share := ghi[night].sum() / ghi.sum()) > 0.02:
             raise InputError(
-                f"{share:.0%} of the irradiance falls at night at latitude {weather.latitude:g}, longitude "
-                f"{weather.longitude:g}. Check `timezone`, `stamp`, and the sign of `longitude` (west is negative)."
+                f"{share:.0%} of the irradiance falls at night at latitude {weather.latitude:g}, "
+                f"longitude {weather.longitude:g}. Check `timezone`, `stamp`, and the sign of `longitude` "
+                "(west is negative)."
             )
 
 
@@ -99,7 +103,7 @@ def _lay_on_run(
 ) -> tuple[Table, list[str]]:
     moved = any_year or weather.typical
     offset = _site_offset(weather, clock) if moved else standard_offset(clock.timezone, clock.first_day.year)
-    rows = _joined_year(weather, offset) if weather.typical else weather
+    rows = _joined_year(weather) if weather.typical else weather
     lines = {
         name: _timeline(rows, name) for name, values in rows.columns.items() if not np.isnan(values).all()
     }
@@ -124,7 +128,7 @@ def _lay_on_run(
 
 
 def _site_offset(weather: WeatherFile, clock: Clock) -> int:
-    """The site's standard time: the file's, else the scenario's if the site may lie there, else by longitude."""
+    """The site's standard time: as stated, else the scenario's if the site may lie there, else solar."""
     if weather.standard_offset is not None:
         return weather.standard_offset
     scenario = standard_offset(clock.timezone, clock.first_day.year)
@@ -135,9 +139,9 @@ def _site_offset(weather: WeatherFile, clock: Clock) -> int:
     )
 
 
-def _joined_year(weather: WeatherFile, offset: int) -> WeatherFile:
+def _joined_year(weather: WeatherFile) -> WeatherFile:
     """The rows of a typical year on one calendar, continued past both ends by its own other end."""
-    stamp_offset = 0 if weather.standard_offset is None else offset
+    stamp_offset = weather.stamp_offset
     local = to_index(weather.starts + stamp_offset)
     kept = np.flatnonzero((local.month != 2) | (local.day != 29))
     dates = pd.to_datetime(
@@ -179,42 +183,55 @@ def _coverage(weather: WeatherFile) -> Timeline:
 def _sample(
     weather: WeatherFile, lines: dict[str, Timeline], starts: Ints, seconds: int
 ) -> tuple[Table, list[str]]:
-    from pvlib.irradiance import erbs
-
-    def means(name: str) -> Floats:
-        line = lines[name]
-        inside = np.clip(starts, line.first, max(line.first, line.stop - seconds))
-        usable = line.covers(inside, seconds) & (np.abs(inside - starts) <= 2 * max(line.step, 3600))
-        return np.where(usable | (name == "ghi"), np.maximum(line.means(inside, seconds), 0), np.nan)
-
-    middles, notes = starts + seconds // 2, []
+    middles = starts + seconds // 2
     sun = _sun(weather, middles)
-    zenith, ghi = sun["zenith"].to_numpy(), means("ghi")
-    dni, dhi = (means(name) if name in lines else np.full(len(starts), np.nan) for name in ("dni", "dhi"))
-    if np.any(lacking := np.isnan(dni + dhi)):
-        split = erbs(ghi, zenith, to_index(middles).dayofyear.to_numpy())
-        dni, dhi = np.where(lacking, split["dni"], dni), np.where(lacking, split["dhi"], dhi)
-        notes.append(
-            "Direct and diffuse irradiance that the file lacks are derived from GHI by the Erbs model."
-        )
-    if "wind_speed" not in lines:
-        notes.append(f"The file has no wind speed with a unit, so {_WIND_M_S:g} m/s is used.")
-    elif (
-        not lines["wind_speed"].covers(middles - 3600, 1).all()
-        and not lines["wind_speed"].covers(middles, 1).all()
-    ):
-        notes.append("Where the file lacks wind speed, it is taken from the nearest values.")
+    ghi = np.maximum(lines["ghi"].means(lines["ghi"].nearest(starts, seconds), seconds), 0)
+    dni, dhi, sun_notes = _components(lines, ghi, sun, starts, seconds)
+    wind, wind_notes = _wind(lines.get("wind_speed"), starts, seconds)
     result = table(
         len(starts),
         outdoor_c=lines["temp_air"].at(middles),
         ghi_w_m2=ghi,
         dni_w_m2=dni,
         dhi_w_m2=dhi,
-        wind_m_s=lines["wind_speed"].at(middles) if "wind_speed" in lines else _WIND_M_S,
-        sun_zenith_deg=zenith,
+        wind_m_s=wind,
+        sun_zenith_deg=sun["zenith"].to_numpy(),
         sun_azimuth_deg=sun["azimuth"].to_numpy(),
     )
-    return result, notes
+    return result, sun_notes + wind_notes
+
+
+def _has(line: Timeline, starts: Ints, seconds: int) -> Bools:
+    """A variable's intervals may lie a little beside the rows', so its first and last reach further."""
+    nearest = line.nearest(starts, seconds)
+    close: Bools = np.abs(nearest - starts) <= 2 * max(line.step, 3600)
+    return close & line.covers(nearest, seconds)
+
+
+def _components(
+    lines: dict[str, Timeline], ghi: Floats, sun: pd.DataFrame, starts: Ints, seconds: int
+) -> tuple[Floats, Floats, list[str]]:
+    """Direct normal and diffuse irradiance: the file's where it has both."""
+    from pvlib.irradiance import erbs
+
+    split = erbs(ghi, sun["zenith"].to_numpy(), sun.index.dayofyear.to_numpy())
+    note = "Direct and diffuse irradiance that the file lacks are derived from GHI by the Erbs model."
+    if "dni" not in lines or "dhi" not in lines:
+        return split["dni"], split["dhi"], [note]
+    known = _has(lines["dni"], starts, seconds) & _has(lines["dhi"], starts, seconds)
+    dni, dhi = (
+        np.where(known, lines[name].means(lines[name].nearest(starts, seconds), seconds), split[name])
+        for name in ("dni", "dhi")
+    )
+    return np.maximum(dni, 0), np.maximum(dhi, 0), [] if known.all() else [note]
+
+
+def _wind(line: Timeline | None, starts: Ints, seconds: int) -> tuple[Floats, list[str]]:
+    note = f"Where the file has no wind speed with a unit, {_WIND_M_S:g} m/s is used."
+    if line is None:
+        return np.full(len(starts), _WIND_M_S), [note]
+    known = _has(line, starts, seconds)
+    return np.where(known, line.at(starts + seconds // 2), _WIND_M_S), [] if known.all() else [note]
 
 
 def _sun(weather: WeatherFile, times: Ints) -> pd.DataFrame:

@@ -46,6 +46,8 @@ class WeatherFile:
     """Seconds from a row's start to the instant of its temperature and wind."""
     irradiance_at: int
     """Seconds from a row's start to the middle of the time for which its irradiance stands."""
+    stamp_offset: int = 0
+    """Of the clock by which the file counts its days."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -85,7 +87,8 @@ def _guarded(name: str, reader: Callable[[str], WeatherFile], text: str) -> Weat
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         reason = str(error).split("\n")[0][:120]
         raise InputError(
-            f"this looks like a {name} weather file but cannot be read ({reason}). Use the file as it was downloaded."
+            f"this looks like a weather file in the {name} format but cannot be read ({reason}). "
+            "Use the file as it was downloaded."
         ) from None
     return weather
 
@@ -124,7 +127,9 @@ def read_tmy3(text: str) -> WeatherFile:
     days = to_seconds(pd.DatetimeIndex(pd.to_datetime(data["Date (MM/DD/YYYY)"], format="%m/%d/%Y")))
     hours = data["Time (HH:MM)"].str.partition(":")[0].to_numpy(dtype=np.int64)
     starts = days + 3600 * (hours - 1) - offset
-    return WeatherFile(starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800)
+    return WeatherFile(
+        starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800, offset
+    )
 
 
 def _tmy2(text: str) -> WeatherFile:
@@ -140,7 +145,9 @@ def _tmy2(text: str) -> WeatherFile:
     dates = pd.to_datetime(data[["year", "month", "day"]].assign(year=data["year"] + 1900).astype(int))
     starts = to_seconds(pd.DatetimeIndex(dates)) + 3600 * (data["hour"].to_numpy(dtype=np.int64) - 1) - offset
     data = data.rename(columns=str.lower).assign(temp_air=data["DryBulb"] / 10, wind_speed=data["Wspd"] / 10)
-    return WeatherFile(starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800)
+    return WeatherFile(
+        starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800, offset
+    )
 
 
 def _epw(text: str) -> WeatherFile:
@@ -161,8 +168,8 @@ def _epw(text: str) -> WeatherFile:
     )
     if pvgis := re.search(r"Irradiance Time Offset \(h\):\s*(-?[\d.]+)", text[:5000]):
         # PVGIS writes its UTC hours 0 to 23 as hours 1 to 24, whatever zone the header names
-        return WeatherFile(*site, offset, offset + 3600 + round(3600 * float(pvgis[1])))
-    return WeatherFile(*site, 3600, 1800)
+        return WeatherFile(*site, offset, offset + 3600 + round(3600 * float(pvgis[1])), offset)
+    return WeatherFile(*site, 3600, 1800, offset)
 
 
 def _pvgis(data: pd.DataFrame, site: dict[str, float], hours: float) -> WeatherFile:
@@ -193,9 +200,8 @@ def _nsrdb(text: str) -> WeatherFile:
 
     data, meta = read_nsrdb_psm4(io.StringIO(text))
     starts, offset = to_seconds(data.index), 3600 * meta["Local Time Zone"]
-    return WeatherFile(
-        starts, _columns(data), meta["latitude"], meta["longitude"], offset, _mixes_years(starts), 0, 0
-    )
+    site = (starts, _columns(data), meta["latitude"], meta["longitude"], offset, _mixes_years(starts))
+    return WeatherFile(*site, 0, 0, 3600 * meta["Time Zone"])
 
 
 _FORMATS = (

@@ -8,7 +8,7 @@ from mosaik_dr.core.errors import InputError, Problems
 from mosaik_dr.inputs.cells import Sheet
 from mosaik_dr.inputs.sources import WeatherSource
 from mosaik_dr.inputs.table_file import Request, TableFile
-from mosaik_dr.inputs.units import unit_in_name
+from mosaik_dr.inputs.units import conventional_unit, unit_in_name
 from mosaik_dr.inputs.weather_formats import VARIABLES, WeatherFile
 from mosaik_dr.inputs.zones import standard_offset
 
@@ -61,9 +61,10 @@ def _request(table: TableFile, variable: str, source: WeatherSource) -> Request 
         "irradiance": (source.irradiance_unit, "irradiance_unit"),
     }.get(quantity, (None, "unit"))
     if variable not in ("temp_air", "ghi"):
+        clear = len(names) == 1 and (unit or unit_in_name(names[0]) or conventional_unit(names[0]))
         return (
             Request(names[0], unit, quantity, False)
-            if len(names) == 1 and (unit or unit_in_name(names[0]))
+            if clear and table.channels.has_values(names[0])
             else None
         )
     key = "ghi_column" if variable == "ghi" else "temperature_column"
