@@ -118,7 +118,7 @@ class Slots:
     def mean(self, per_step: Floats) -> Floats:
         """(..., step) to (..., slot)."""
         sums: Floats = np.add.reduceat(per_step, self.edges[:-1] - self.first, axis=-1)
-        return np.ascontiguousarray(sums / self.steps)
+        return np.ascontiguousarray(sums / self.steps, dtype=np.float64)
 
     def spread(self, per_slot: Floats) -> Floats:
         """(..., slot) to (..., step)."""
@@ -127,3 +127,8 @@ class Slots:
     def index_of(self, steps: Ints) -> Ints:
         """The slot that holds each step; ``len(self)`` past the last one."""
         return np.searchsorted(self.edges, steps, side="right") - 1
+
+    def carry(self, values: Floats, old: "Slots", beyond: float) -> Floats:
+        """Lay (..., old slot) values on these slots; those that the old ones do not reach get ``beyond``."""
+        padded = np.concatenate([values, np.full((*values.shape[:-1], 1), beyond)], axis=-1)
+        return np.ascontiguousarray(padded[..., old.index_of(self.edges[:-1])])

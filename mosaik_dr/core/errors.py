@@ -1,4 +1,4 @@
-"""The two ways in which a job ends badly, and a collector that reports all bad input at once."""
+"""The ways in which a job ends badly, and a collector that reports all bad input at once."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -20,11 +20,18 @@ class RunError(RuntimeError):
     """A job with valid input could not be finished."""
 
 
+class SolveError(RunError):
+    """A method found no plan this time. In the closed loop the last plan stays in force."""
+
+
 class Problems:
     """Collects the problems of independent checks, to raise them together."""
 
     def __init__(self) -> None:
         self._found: list[str] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
 
     def add(self, problem: str) -> None:
         if problem not in self._found:

@@ -1,11 +1,12 @@
 """The base of every table in the scenario file, and the value types that they share."""
 
+import datetime as dt
 import zoneinfo
 from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from mosaik_dr.core.errors import suggest
 
@@ -34,6 +35,20 @@ def known_zone(name: str) -> str:
     return _zones()[name.strip().lower()]
 
 
+def _date(value: Any) -> Any:
+    if isinstance(value, str):
+        try:
+            value = dt.datetime.fromisoformat(value.strip())
+        except ValueError:
+            raise ValueError("should be a date written as 2024-07-15") from None
+    if isinstance(value, dt.datetime):
+        if value.time() != dt.time() or value.tzinfo:
+            raise ValueError("should be a date without time or offset, as 2024-07-15")
+        return value.date()
+    return value
+
+
+Date = Annotated[dt.date, BeforeValidator(_date)]
 FilePath = Annotated[Path, Field(strict=False), AfterValidator(resolve_path)]
 Zone = Annotated[str, AfterValidator(known_zone)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -32,7 +32,8 @@ def load_weather(
 ) -> tuple[Table, list[str]]:
     """The weather at the steps ``first`` to ``stop - 1``, and what was assumed.
 
-    The columns are outdoor_c, ghi_w_m2, dni_w_m2, dhi_w_m2, wind_m_s, sun_zenith_deg and sun_azimuth_deg.
+    The columns are outdoor_c, ghi_w_m2, dni_w_m2, dhi_w_m2, wind_m_s, sun_zenith_deg, sun_azimuth_deg and
+    latitude_deg.
     The sun is that of the file's own site and time, in the middle of the step. Without a source, the file is
     the typical year of Greensboro, North Carolina, that pvlib ships.
     """
@@ -197,6 +198,7 @@ def _sample(
         wind_m_s=wind,
         sun_zenith_deg=sun["zenith"].to_numpy(),
         sun_azimuth_deg=sun["azimuth"].to_numpy(),
+        latitude_deg=weather.latitude,
     )
     return result, sun_notes + wind_notes
 

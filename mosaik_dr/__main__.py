@@ -1,0 +1,3 @@
+from mosaik_dr.cli import main
+
+main()

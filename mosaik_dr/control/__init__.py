@@ -1,0 +1,1 @@
+"""The rolling horizon: when to plan, on what, and what to do when a plan fails."""

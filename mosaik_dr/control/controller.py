@@ -1,0 +1,154 @@
+"""The controller: a day-ahead plan at each midnight, and re-plans in between."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mosaik_dr.control.messages import HomeStates, Issue, Orders
+from mosaik_dr.control.observer import Observer
+from mosaik_dr.control.purchase import Purchase
+from mosaik_dr.control.settings import ControlSettings
+from mosaik_dr.core.arrays import Floats
+from mosaik_dr.core.clock import Slots
+from mosaik_dr.core.errors import SolveError
+from mosaik_dr.devices.fleet import Fleet, Tables, copy_tables
+from mosaik_dr.market.prices import Market
+from mosaik_dr.market.supply import supply_terms
+from mosaik_dr.methods import thermostat
+from mosaik_dr.methods.base import Method, Plan, Problem
+from mosaik_dr.network.snapshot import Measurement
+from mosaik_dr.uncertainty.dice import Dice
+from mosaik_dr.uncertainty.forecast import DAY_AHEAD_NOTICE_HOURS, Forecaster
+
+
+@dataclass
+class Controller:
+    """``fleet`` has the parameters that the planner believes; ``first_state`` is measured at the run's start."""
+
+    settings: ControlSettings
+    method: Method
+    fleet: Fleet
+    first_state: Tables
+    forecaster: Forecaster
+    market: Market
+    observer: Observer
+    dice: Dice
+    orders: Orders | None = None
+    """The plan in force."""
+    memory: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._clock = self.market.clock
+        self._purchase: Purchase | None = None
+        self._ordinary = (0, copy_tables(self.first_state))
+        self._usual_kw = 0.0
+
+    def step(self, step: int, homes: HomeStates | None, grid: Measurement | None) -> Issue | None:
+        """Take the measurements of the step before, and plan if it is time to."""
+        if self._purchase is not None and grid is not None:
+            self._purchase.record(step - 1, grid.p_kw)
+        since_midnight = step - self._clock.day_start(self._clock.day_of(step))
+        every = self._clock.steps_in(self.settings.replan_minutes)
+        if since_midnight and not (every and since_midnight % every == 0):
+            return None
+        return self.issue(self.problem(step, homes, grid))
+
+    def problem(self, step: int, homes: HomeStates | None = None, grid: Measurement | None = None) -> Problem:
+        day = self._clock.day_of(step)
+        is_day_ahead = step == self._clock.day_start(day)
+        slots = self._slots(step, is_day_ahead)
+        if is_day_ahead:
+            self._open_day(day)
+        forecast = self.forecaster.forecast(step, slots.stop, DAY_AHEAD_NOTICE_HOURS * is_day_ahead)
+        target_kw = (
+            np.full(forecast.steps, np.nan) if self._purchase is None else self._purchase.target_kw(slots)
+        )
+        last_setpoint_kw, memory = {}, {}
+        if self.orders is not None:
+            old = Slots(self.orders.edges, slots.step_hours)
+            last_setpoint_kw = {
+                name: slots.carry(kw, old, np.nan) for name, kw in self.orders.setpoint_kw.items()
+            }
+            memory = {name: slots.carry(values, old, 0.0) for name, values in self.memory.items()}
+        return Problem(
+            slots=slots,
+            is_day_ahead=is_day_ahead,
+            fleet=self.fleet,
+            state=copy_tables(self.first_state if homes is None else homes.state),
+            forecast=forecast,
+            network=self.observer.view(forecast, slots, None if homes is None else homes.load_kva, grid),
+            market=self.market,
+            supply=supply_terms(self.market, forecast, slots, target_kw),
+            stored_per_kwh=self.market.stored_per_kwh(slots.stop, self._usual_kw),
+            last_setpoint_kw=last_setpoint_kw,
+            memory=memory,
+            solver=self.settings.hems,
+            generator=self.dice.generator("method", step),
+        )
+
+    def issue(self, problem: Problem) -> Issue:
+        """Plan, and put the plan into force. If that fails the last plan stays, and the ordinary load is bought."""
+        slots, began = problem.slots, time.perf_counter()
+        try:
+            plan, failure = _checked(self.method(problem)), None
+            self.orders, self.memory = Orders(slots.edges, plan.setpoint_kw), plan.memory
+        except SolveError as error:
+            plan, failure = thermostat.plan(problem), str(error)
+        seconds = time.perf_counter() - began
+        feeder_kw = problem.network.solve(plan.p_kw, plan.q_kvar).supply_kw
+        if self._purchase is None:
+            self._purchase = Purchase(self.market, self._clock.day_of(slots.first), slots.spread(feeder_kw))
+        purchase_kw = self._purchase.kw if problem.is_day_ahead else None
+        if failure is not None:
+            return Issue(slots.edges[:1], feeder_kw[:0], {}, [], False, seconds, failure, purchase_kw, {})
+        return Issue(
+            slots.edges,
+            feeder_kw,
+            plan.prices,
+            plan.rounds,
+            plan.converged,
+            seconds,
+            None,
+            purchase_kw,
+            plan.memory,
+        )
+
+    def _slots(self, step: int, is_day_ahead: bool) -> Slots:
+        """Whole slots from midnight on, but for the first, which starts now."""
+        clock, settings = self._clock, self.settings
+        stop = step + clock.steps_in(max(60 * settings.horizon_hours, settings.replan_minutes))
+        if is_day_ahead:
+            stop = max(
+                stop, clock.day_start(clock.day_of(step) + 1) + clock.steps_in(60 * settings.overhang_hours)
+            )
+        edges = clock.edges(step, stop + clock.steps_in(settings.slot_minutes), settings.slot_minutes)
+        return Slots(edges[: np.searchsorted(edges, stop) + 1], clock.step_hours)
+
+    def _open_day(self, day: int) -> None:
+        ordinary_kw = self._ordinary_kw(day)
+        self._usual_kw = float(ordinary_kw.mean())
+        buys_ordinary = self.market.settings.commitment == "forecast"
+        self._purchase = Purchase(self.market, day, ordinary_kw) if buys_ordinary else None
+
+    def _ordinary_kw(self, day: int) -> Floats:
+        """(step,): the feeder's expected load had there never been demand response, the same for every method."""
+        next_day, state = self._ordinary
+        for passing in range(next_day, day + 1):
+            first, stop = self._clock.day_start(passing), self._clock.day_start(passing + 1)
+            forecast = self.forecaster.forecast(first, stop, DAY_AHEAD_NOTICE_HOURS)
+            _, p_kw, q_kvar = self.fleet.advance(state, self.fleet.exposure(forecast, state), stop - first)
+        self._ordinary = (day + 1, state)
+        slots = Slots(
+            self._clock.edges(first, stop, self.market.settings.settlement_minutes), self._clock.step_hours
+        )
+        return slots.spread(
+            self.observer.view(forecast, slots).solve(slots.mean(p_kw), slots.mean(q_kvar)).supply_kw
+        )
+
+
+def _checked(plan: Plan) -> Plan:
+    if not (np.isfinite(plan.p_kw).all() and np.isfinite(plan.q_kvar).all()):
+        raise SolveError("The plan's power is not finite.")
+    return plan

@@ -1,0 +1,34 @@
+"""The ``[control]`` table."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from mosaik_dr.core.errors import suggest
+from mosaik_dr.core.settings import Settings
+from mosaik_dr.methods import METHODS
+
+
+class ControlSettings(Settings):
+    method: str = Field("coordinated", description="The coordination method; `mosaik-dr list` names them")
+    replan_minutes: int = Field(15, description="From 10 to 60; 0 follows the day-ahead schedule")
+    slot_minutes: int = Field(15, ge=1, le=240, description="A plan holds each set-point for this long")
+    horizon_hours: float = Field(24.0, gt=0, le=168, description="How far a re-plan looks ahead")
+    overhang_hours: float = Field(
+        8.0, ge=0, le=144, description="How far a day-ahead plan looks past its day"
+    )
+    hems: Literal["fast", "exact"] = Field("fast", description="The homes' solver")
+
+    @field_validator("method")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in METHODS:
+            raise ValueError(f"there is no method '{name}'. {suggest(name, METHODS)}")
+        return name
+
+    @field_validator("replan_minutes")
+    @classmethod
+    def _in_range(cls, minutes: int) -> int:
+        if minutes and not 10 <= minutes <= 60:
+            raise ValueError("should be from 10 to 60, or 0 to follow the day-ahead schedule")
+        return minutes

@@ -1,0 +1,15 @@
+"""Device kinds, one module each, and the fleet of all homes' devices."""
+
+from mosaik_dr.devices.appliance import Appliance
+from mosaik_dr.devices.base import Device
+from mosaik_dr.devices.base_load import BaseLoad
+from mosaik_dr.devices.battery import Battery
+from mosaik_dr.devices.ev import Ev
+from mosaik_dr.devices.hvac import Hvac
+from mosaik_dr.devices.pv import Pv
+from mosaik_dr.devices.water_heater import WaterHeater
+
+KINDS: dict[str, type[Device]] = {
+    kind.kind: kind for kind in (BaseLoad, Pv, Hvac, WaterHeater, Appliance, Ev, Battery)
+}
+"""In the order in which they step: the battery comes last, since its rule answers to the rest of the home."""

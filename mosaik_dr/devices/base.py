@@ -1,0 +1,105 @@
+"""What a device kind has to provide."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Bools, Floats, Ints, Table, table
+from mosaik_dr.core.clock import Clock, Slots
+from mosaik_dr.devices.parameters import DeviceSettings
+from mosaik_dr.devices.tasks import Task, Terms
+from mosaik_dr.uncertainty.conditions import Conditions
+from mosaik_dr.uncertainty.dice import Dice
+from mosaik_dr.uncertainty.settings import NoiseSettings
+
+TOLERANCE = 1e-6
+"""Differences in kW, kWh or K below this are rounding, not a breach or an override."""
+
+
+def new_trace(shape: tuple[int, ...]) -> Table:
+    """What devices did, (device, step). ``state`` is at the step's end; ``miss`` is in ``Device.miss``'s unit."""
+    return table(shape, p_kw=0, q_kvar=0, state=np.nan, overridden=0, miss=0, discomfort=0)
+
+
+@dataclass(frozen=True)
+class Device(ABC):
+    """All devices of one name, at most one per home. ``params`` has a row for each, and ``home`` says whose."""
+
+    name: str
+    home: Ints
+    params: Table
+    settings: DeviceSettings
+    homes: int
+    clock: Clock
+    noise: NoiseSettings
+
+    kind: ClassVar[str]
+    miss: ClassVar[Literal["comfort_violation_kh", "ev_shortfall_kwh", "curtailed_kwh"] | None] = None
+    uncertain: ClassVar[tuple[str, ...]] = ()
+    """Parameters that the planner does not know exactly."""
+
+    def __len__(self) -> int:
+        return len(self.home)
+
+    @cached_property
+    def kvar_per_kw(self) -> Floats:
+        return np.asarray(np.tan(np.arccos(self.params["power_factor"])))
+
+    def take(self, rows: Bools) -> Self:
+        return replace(self, home=self.home[rows], params=self.params[rows])
+
+    def as_believed(self, dice: Dice) -> Self:
+        """These devices with the planner's error in their parameters."""
+        params = self.params.copy()
+        for name in self.uncertain:
+            error = dice.noise(self.homes, "model error", self.name, name)[self.home]
+            params[name] *= np.exp(self.noise.scale * self.noise.model_error * error)
+        return replace(self, params=params)
+
+    def column(self, name: str) -> Floats:
+        """A parameter shaped (device, 1), to broadcast over steps."""
+        return np.asarray(self.params[name][:, None])
+
+    def measured(self, conditions: Conditions, name: str, otherwise: Floats) -> Floats:
+        """The series from a file for the homes that have one, (device, step)."""
+        if name not in conditions.series:
+            return otherwise
+        values = conditions.series[name][self.home]
+        return np.where(np.isnan(values), otherwise, values)
+
+    @abstractmethod
+    def initial_state(self, conditions: Conditions) -> Table:
+        """(device,) at the start of the run."""
+
+    @abstractmethod
+    def exposure(self, conditions: Conditions, state: Table) -> Table:
+        """What weather and people do to each device, (device, step), given its state at the first step."""
+
+    @abstractmethod
+    def advance(
+        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
+    ) -> None:
+        """Run rules, guard and physics over the steps of ``exposure``: update ``state`` and fill ``trace``.
+
+        A set-point of NaN leaves the device to its rule. ``meters`` (device, step) holds the home's ``p_kw``
+        from the kinds before this one, and its last measured ``vm_pu``.
+        """
+
+    def task(self, state: Table, exposure: Table, slots: Slots, terms: Terms) -> Task | None:
+        """The scheduling problem of these devices; None if there is nothing to decide."""
+        return None
+
+    def band(self) -> tuple[Floats, Floats]:
+        """The least and the greatest wanted state."""
+        return np.full(len(self), np.nan), np.full(len(self), np.nan)
+
+    def stored_kwh(self, state: Table, exposure: Table) -> Floats:
+        """The electricity that the state stands for, from an arbitrary zero; ``exposure`` is one step's."""
+        return np.zeros(len(self))
+
+    def spread_kw(self, exposure: Table) -> Floats | None:
+        """The standard deviation of the power about its forecast, (device, step), if it has one."""
+        return None

@@ -1,0 +1,94 @@
+"""A home battery. Left to itself it stores the home's surplus and covers its demand."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mosaik_dr.core.arrays import Floats, Table, kernel, table
+from mosaik_dr.core.clock import Slots
+from mosaik_dr.devices.base import TOLERANCE, Device
+from mosaik_dr.devices.parameters import DeviceSettings, Efficiency, Fraction, Positive
+from mosaik_dr.devices.tasks import Task, Terms
+from mosaik_dr.devices.tasks.storage import StorageTask
+from mosaik_dr.uncertainty.conditions import Conditions
+
+
+class BatterySettings(DeviceSettings):
+    share: float = Field(
+        0.2, ge=0, le=1, description="Share of homes that have one; those with PV come first"
+    )
+    rated_kw: Positive = Field((3.0, 5.0), description="Greatest power in either direction")
+    capacity_kwh: Positive = Field((8.0, 13.5), description="Of the cells")
+    efficiency: Efficiency = Field(0.95, description="In each direction")
+    min_soc: Fraction = Field(0.1, description="Least state of charge")
+    max_soc: Fraction = Field(0.95, description="Greatest state of charge")
+    initial_soc: Fraction = Field((0.2, 0.5), description="At the start of the run")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        self.require_order("min_soc", "max_soc")
+        return self
+
+
+class Battery(Device):
+    kind = "battery"
+
+    def band(self) -> tuple[Floats, Floats]:
+        p = self.params
+        return p["min_soc"] * p["capacity_kwh"], p["max_soc"] * p["capacity_kwh"]
+
+    def initial_state(self, conditions: Conditions) -> Table:
+        return table(len(self), stored_kwh=self.params["initial_soc"] * self.params["capacity_kwh"])
+
+    def exposure(self, conditions: Conditions, state: Table) -> Table:
+        return table((len(self), conditions.steps))
+
+    def advance(
+        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
+    ) -> None:
+        _advance(self.params, state, setpoint_kw, meters, self.clock.step_hours, trace)
+
+    def stored_kwh(self, state: Table, exposure: Table) -> Floats:
+        return np.array(state["stored_kwh"])
+
+    def task(self, state: Table, exposure: Table, slots: Slots, terms: Terms) -> Task:
+        min_kwh, max_kwh = self.band()
+        return StorageTask(
+            table(
+                len(self),
+                start_kwh=state["stored_kwh"],
+                charge_efficiency=self.params["efficiency"],
+                discharge_efficiency=self.params["efficiency"],
+                end_price=-terms.stored_per_kwh,
+            ),
+            table(
+                (len(self), len(slots)),
+                charge_kw=self.column("rated_kw"),
+                discharge_kw=self.column("rated_kw"),
+                drain_kwh=0,
+                min_kwh=min_kwh[:, None],
+                max_kwh=max_kwh[:, None],
+            ),
+            slots.hours,
+        )
+
+
+@kernel
+def _advance(
+    batteries: Table, state: Table, setpoint_kw: Floats, meters: Table, hours: float, trace: Table
+) -> None:
+    for i in range(len(batteries)):
+        battery, now = batteries[i], state[i]
+        for t in range(setpoint_kw.shape[1]):
+            ruled = np.isnan(setpoint_kw[i, t])
+            wanted_kw = -meters[i, t].p_kw if ruled else setpoint_kw[i, t]
+            p_kw = min(max(wanted_kw, -battery.rated_kw), battery.rated_kw)
+            gain_kwh = hours * p_kw * (battery.efficiency if p_kw > 0 else 1 / battery.efficiency)
+            gain_kwh = max(gain_kwh, battery.min_soc * battery.capacity_kwh - now.stored_kwh)
+            gain_kwh = min(gain_kwh, battery.max_soc * battery.capacity_kwh - now.stored_kwh)
+            p_kw = gain_kwh / hours * (1 / battery.efficiency if gain_kwh > 0 else battery.efficiency)
+            p_kw = min(max(p_kw, -battery.rated_kw), battery.rated_kw)
+            now.stored_kwh += hours * p_kw * (battery.efficiency if p_kw > 0 else 1 / battery.efficiency)
+            trace[i, t].p_kw, trace[i, t].state = p_kw, now.stored_kwh
+            trace[i, t].overridden = not ruled and abs(p_kw - wanted_kw) > TOLERANCE

@@ -1,0 +1,194 @@
+"""An electric vehicle that makes one trip a day and is charged at home.
+
+A trip's energy leaves the battery when the car is back, since only then can the home know it. Plans and the
+guard aim at the earliest departure that the noise allows.
+"""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from mosaik_dr.core.arrays import Floats, Table, kernel, table
+from mosaik_dr.core.clock import Slots
+from mosaik_dr.devices.base import TOLERANCE, Device
+from mosaik_dr.devices.parameters import (
+    ClockHour,
+    DeviceSettings,
+    Efficiency,
+    Fraction,
+    NonNegative,
+    Positive,
+)
+from mosaik_dr.devices.tasks import Task, Terms
+from mosaik_dr.devices.tasks.storage import StorageTask
+from mosaik_dr.uncertainty.conditions import Conditions
+from mosaik_dr.uncertainty.dice import NOISE_BOUND, Dice
+
+_NO_FLOOR_KWH = -1e4
+
+
+class EvSettings(DeviceSettings):
+    share: float = Field(0.5, ge=0, le=1, description="Share of homes that have one")
+    power_factor: Efficiency = Field(0.99, description="Lagging")
+    rated_kw: Positive = Field(7.2, description="The charger's greatest power")
+    capacity_kwh: Positive = Field((50.0, 75.0), description="Of the battery")
+    efficiency: Efficiency = Field(0.92, description="Of charging")
+    target_soc: Fraction = Field(0.8, description="Wanted at departure; charging stops there")
+    initial_gap_kwh: NonNegative = Field(0.0, description="How far below the target the run starts")
+    departure_hour: ClockHour = Field((6.5, 8.5), description="Habitual")
+    arrival_hour: ClockHour = Field(
+        (16.5, 19.5), description="Habitual; on the next day if before the departure"
+    )
+    daily_km: NonNegative = Field((25.0, 75.0), description="Habitual")
+    kwh_per_km: NonNegative = Field(0.18, description="Taken from the battery")
+    shortfall_cost_per_kwh: NonNegative = Field(1.0, description="Of leaving below the target")
+
+
+class Ev(Device):
+    kind = "ev"
+    miss = "ev_shortfall_kwh"
+
+    def band(self) -> tuple[Floats, Floats]:
+        return np.zeros(len(self)), self.params["capacity_kwh"]
+
+    def initial_state(self, conditions: Conditions) -> Table:
+        days = range(-2, 2)
+        trips = self._trips(days, conditions.dice)
+        begun = np.maximum((trips["leaves"] < 0).sum(axis=1) - 1, 0)
+        return table(
+            len(self),
+            stored_kwh=np.maximum(self._target_kwh - self.params["initial_gap_kwh"], 0),
+            plugged=trips["returns"][np.arange(len(self)), begun] <= 0,
+            trip=begun + days[0],
+        )
+
+    def exposure(self, conditions: Conditions, state: Table) -> Table:
+        first_day, last_day = self.clock.day_of(conditions.first), self.clock.day_of(conditions.stop)
+        days = range(first_day - 2, last_day + 3)
+        trips = self._trips(days, conditions.dice)
+        if conditions.dice is None:
+            self._agree_with_state(trips, np.array(days), state, conditions.first)
+        steps = np.arange(conditions.first, conditions.stop)
+        last = np.maximum((trips["leaves"][:, :, None] <= steps).sum(axis=1) - 1, 0)
+        rows = np.arange(len(self))[:, None]
+        return table(
+            last.shape,
+            trip=last + days[0],
+            plugged=trips["returns"][rows, last] <= steps,
+            trip_kwh=trips["kwh"][rows, last],
+            due_steps=trips["earliest"][rows, np.minimum(last + 1, len(days) - 1)] - steps,
+        )
+
+    def advance(
+        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
+    ) -> None:
+        _advance(self.params, state, exposure, setpoint_kw, self.clock.step_hours, trace)
+
+    def stored_kwh(self, state: Table, exposure: Table) -> Floats:
+        return np.asarray(state["stored_kwh"] / self.params["efficiency"])
+
+    def task(self, state: Table, exposure: Table, slots: Slots, terms: Terms) -> Task:
+        """A slot offers the charger only if the car is at home, and not yet due, for the whole of it."""
+        p, target_kwh = self.params, self._target_kwh[:, None]
+        plugged, due_steps = exposure["plugged"] > 0, exposure["due_steps"]
+        was_plugged = np.concatenate([state["plugged"][:, None] > 0, plugged[:, :-1]], axis=1)
+        drain_kwh = slots.mean(np.where(plugged & ~was_plugged, exposure["trip_kwh"], 0)) * slots.steps
+        available = slots.mean((plugged & (due_steps > 0)).astype(float)) == 1
+        # At a slot's end the rest must fit into the time left; only whole slots count within the horizon.
+        last = slots.edges[1:] - slots.first - 1
+        hours_left = (due_steps[:, last] - 1) * self.clock.step_hours
+        hours_left[:, :-1] *= available[:, 1:]
+        reach_kwh = self.column("rated_kw") * self.column("efficiency") * hours_left
+        return StorageTask(
+            table(
+                len(self),
+                start_kwh=state["stored_kwh"],
+                charge_efficiency=p["efficiency"],
+                discharge_efficiency=1,
+                end_price=-terms.stored_per_kwh / p["efficiency"],
+            ),
+            table(
+                available.shape,
+                charge_kw=self.column("rated_kw") * available,
+                discharge_kw=0,
+                drain_kwh=drain_kwh,
+                min_kwh=np.where(available, target_kwh - reach_kwh, _NO_FLOOR_KWH),
+                max_kwh=target_kwh,
+            ),
+            slots.hours,
+        )
+
+    @property
+    def _target_kwh(self) -> Floats:
+        return np.asarray(self.params["target_soc"] * self.params["capacity_kwh"])
+
+    def _trips(self, days: range, dice: Dice | None) -> Table:
+        """(device, day): the steps at which each trip ``leaves`` and ``returns``, its ``earliest`` start and kWh."""
+        p, noise = self.params, self.noise
+        spreads = noise.scale * np.array(
+            [noise.departure_minutes / 60, noise.arrival_minutes / 60, noise.distance]
+        )
+        spreads[:2] = np.minimum(spreads[:2], 2.0)  # so that no trip strays into another day's
+        back_hour = p["arrival_hour"] + 24 * (p["arrival_hour"] < p["departure_hour"])
+        trips = table((len(self), len(days)), leaves=0, returns=0, earliest=0, kwh=0)
+        for trip, day in zip(trips.T, days, strict=True):
+            thrown = np.zeros((self.homes, 3)) if dice is None else dice.noise((self.homes, 3), "trip", day)
+            late_out, late_back, farther = (spreads * thrown[self.home]).T
+            hours = [
+                p["departure_hour"] - NOISE_BOUND * spreads[0],
+                p["departure_hour"] + late_out,
+                back_hour + late_back,
+            ]
+            trip["earliest"], trip["leaves"], trip["returns"] = self.clock.step_at(day, np.array(hours))
+            trip["kwh"] = p["daily_km"] * p["kwh_per_km"] * np.maximum(1 + farther, 0)
+        trips["returns"] = np.maximum(trips["returns"], trips["leaves"] + 1)
+        trips["returns"][:, :-1] = np.minimum(trips["returns"][:, :-1], trips["leaves"][:, 1:] - 1)
+        return trips
+
+    def _agree_with_state(self, trips: Table, days: Floats, state: Table, now: int) -> None:
+        """Bend the habitual trips to what is known: which has begun, and whether the car is back."""
+        begun = days <= state["trip"][:, None]
+        away = (days == state["trip"][:, None]) & (state["plugged"][:, None] == 0)
+        patience = self.clock.steps_in(self.noise.scale * self.noise.arrival_minutes)
+        awaited = np.where(trips["returns"] < now, now + patience, trips["returns"])
+        trips["leaves"] = np.where(
+            begun, np.minimum(trips["leaves"], now - 1), np.maximum(trips["leaves"], now)
+        )
+        later = np.maximum(trips["returns"], trips["leaves"] + 1)
+        trips["returns"] = np.where(away, awaited, np.where(begun, now - 1, later))
+
+
+@kernel
+def _drive(car: Any, now: Any, met: Any) -> float:
+    """Leave or come back. Returns the kWh that were missing at departure, or for the trip itself."""
+    missing_kwh = 0.0
+    if now.plugged and not met.plugged:
+        missing_kwh = car.target_soc * car.capacity_kwh - now.stored_kwh
+    elif met.plugged and not now.plugged:
+        missing_kwh = met.trip_kwh - max(now.stored_kwh, car.target_soc * car.capacity_kwh)
+        now.stored_kwh = max(now.stored_kwh - met.trip_kwh, 0.0)
+    now.plugged, now.trip = met.plugged, met.trip
+    return missing_kwh if missing_kwh > TOLERANCE else 0.0
+
+
+@kernel
+def _advance(
+    cars: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table
+) -> None:
+    for i in range(len(cars)):
+        car, now = cars[i], state[i]
+        for t in range(exposure.shape[1]):
+            met, record = exposure[i, t], trace[i, t]
+            record.miss = _drive(car, now, met)
+            record.discomfort = car.shortfall_cost_per_kwh * record.miss
+            if met.plugged:
+                filling_kw = max(car.target_soc * car.capacity_kwh - now.stored_kwh, 0.0) / (
+                    car.efficiency * hours
+                )
+                needed_kw = filling_kw - car.rated_kw * max(met.due_steps - 1, 0.0)
+                wanted_kw = np.inf if np.isnan(setpoint_kw[i, t]) else setpoint_kw[i, t]
+                record.p_kw = min(max(wanted_kw, needed_kw, 0.0), filling_kw, car.rated_kw)
+                record.overridden = wanted_kw < np.inf and abs(record.p_kw - wanted_kw) > TOLERANCE
+                now.stored_kwh += record.p_kw * car.efficiency * hours
+            record.state = now.stored_kwh

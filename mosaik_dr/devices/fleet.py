@@ -1,0 +1,70 @@
+"""All homes' devices, stepped together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Bools, Floats, Table, table
+from mosaik_dr.devices.base import Device, new_trace
+from mosaik_dr.uncertainty.conditions import Conditions
+from mosaik_dr.uncertainty.dice import Dice
+
+Tables = dict[str, Table]
+"""A table for each device name."""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    devices: tuple[Device, ...]
+    opted_out: Bools
+
+    @property
+    def homes(self) -> int:
+        return len(self.opted_out)
+
+    def as_believed(self, dice: Dice) -> "Fleet":
+        return replace(self, devices=tuple(device.as_believed(dice) for device in self.devices))
+
+    def initial_state(self, conditions: Conditions) -> Tables:
+        return {device.name: device.initial_state(conditions) for device in self.devices}
+
+    def exposure(self, conditions: Conditions, state: Tables) -> Tables:
+        return {device.name: device.exposure(conditions, state[device.name]) for device in self.devices}
+
+    def advance(
+        self,
+        state: Tables,
+        exposure: Tables,
+        steps: int,
+        setpoint_kw: Mapping[str, Floats] | None = None,
+        vm_pu: Floats | None = None,
+    ) -> tuple[Tables, Floats, Floats]:
+        """Advance ``state`` in place. Returns each device's trace, and kW and kvar (home, step).
+
+        Set-points are (device, step). Devices without any, and homes that opted out, keep to their rules.
+        """
+        traces: Tables = {}
+        p_kw, q_kvar = np.zeros((self.homes, steps)), np.zeros((self.homes, steps))
+        for device in self.devices:
+            shape = (len(device), steps)
+            setpoints = np.full(shape, np.nan)
+            if setpoint_kw and device.name in setpoint_kw:
+                willing = ~self.opted_out[device.home]
+                setpoints[willing] = setpoint_kw[device.name][willing]
+            voltage = np.nan if vm_pu is None else vm_pu[device.home, None]
+            meters = table(shape, p_kw=p_kw[device.home], vm_pu=voltage)
+            trace = traces[device.name] = new_trace(shape)
+            device.advance(state[device.name], exposure[device.name], setpoints, meters, trace)
+            trace["q_kvar"] += trace["p_kw"] * device.kvar_per_kw[:, None]
+            p_kw[device.home] += trace["p_kw"]
+            q_kvar[device.home] += trace["q_kvar"]
+        return traces, p_kw, q_kvar
+
+    def stored_kwh(self, state: Tables, exposure: Tables) -> float:
+        """The electricity that the states stand for, under one step's exposure (device,)."""
+        return float(sum(d.stored_kwh(state[d.name], exposure[d.name]).sum() for d in self.devices))
+
+
+def copy_tables(tables: Tables) -> Tables:
+    return {name: values.copy() for name, values in tables.items()}

@@ -1,0 +1,18 @@
+"""Daily shapes of synthetic behaviour."""
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats
+
+
+def bump(hour: Floats, centre_hour: Floats | float, width_hours: float) -> Floats:
+    """A bell around an hour of the day, per hour: its integral over a day is one."""
+    distance = (hour - centre_hour + 12) % 24 - 12
+    return np.asarray(np.exp(-0.5 * (distance / width_hours) ** 2) / (width_hours * np.sqrt(2 * np.pi)))
+
+
+def block(hour: Floats, step_hours: float, first_hour: Floats | float, length_hours: float) -> Floats:
+    """The mean over each step of a daily block of constant height, per hour: its integral over a day is one."""
+    since = (hour - first_hour + step_hours) % 24 - step_hours
+    overlap = np.minimum(since + step_hours, length_hours) - np.maximum(since, 0)
+    return np.asarray(np.maximum(overlap, 0) / (step_hours * length_hours))

@@ -1,0 +1,113 @@
+"""A scheduling task, and the cost curve that it is solved against."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats, Ints, kernel
+
+_FAR_KW = 1e4  # beyond any home's power
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a plan counts besides the cost of power."""
+
+    stored_per_kwh: float
+    """The worth of energy that is still stored when the horizon ends."""
+    typical_per_kwh: float
+    """An ordinary price, which gives soft margins their scale in any currency."""
+    highest_per_kwh: float
+    """The largest price in sight, which comfort limits must outweigh."""
+
+
+class Curve(NamedTuple):
+    """The cost of power in each slot: convex, piecewise linear, and zero at zero.
+
+    ``price_per_kwh`` (row, slot, knot + 1) holds the marginal price below, between and above the ascending
+    ``knots_kw`` (row, slot, knot).
+    """
+
+    knots_kw: Floats
+    price_per_kwh: Floats
+
+    @classmethod
+    def linear(cls, price_per_kwh: Floats) -> "Curve":
+        return cls(np.zeros((*price_per_kwh.shape, 0)), np.ascontiguousarray(price_per_kwh[..., None]))
+
+    def cost(self, p_kw: Floats, hours: Floats) -> Floats:
+        """(row,) for power (row, slot)."""
+        return _total_cost(self.knots_kw, self.price_per_kwh, p_kw, hours)
+
+    def cheapest_kw(self) -> Floats:
+        """(row, slot): the power at which the price stops being negative."""
+        bounds = np.pad(self.knots_kw, [(0, 0), (0, 0), (1, 1)], constant_values=(-_FAR_KW, _FAR_KW))
+        negative_pieces = (self.price_per_kwh < 0).sum(axis=2, keepdims=True)
+        return np.take_along_axis(bounds, negative_pieces, axis=2)[..., 0]
+
+    def with_disposal(self, free_kw: Floats) -> "Curve":
+        """The cost if up to ``free_kw`` (row, slot) can be added at will, as by curtailing PV."""
+        cheapest_kw = self.cheapest_kw()[..., None]
+        moved = np.where(self.price_per_kwh[..., :-1] < 0, self.knots_kw - free_kw[..., None], self.knots_kw)
+        prices = np.concatenate([self.price_per_kwh, np.zeros_like(cheapest_kw)], axis=2)
+        return Curve(np.sort(np.concatenate([moved, cheapest_kw], axis=2)), np.sort(prices))
+
+
+class Schedule(NamedTuple):
+    """Set-points and power (device, slot), and each device's own cost: discomfort less stored energy's worth."""
+
+    setpoint_kw: Floats
+    p_kw: Floats
+    own_cost: Floats
+
+
+class Model(NamedTuple):
+    """One device in cvxpy: expressions for power (slot,) and own cost, and a reader of the solved set-points."""
+
+    p_kw: Any
+    own_cost: Any
+    constraints: list[Any]
+    setpoint_kw: Callable[[], Floats]
+
+
+class Task(ABC):
+    """The scheduling problems of many devices over the same slots."""
+
+    @abstractmethod
+    def best_setpoints(self, rows: Ints, curve: Curve) -> Floats:
+        """The set-points (row, slot) that cost least. ``curve`` has a row for each of ``rows``."""
+
+    @abstractmethod
+    def follow(self, rows: Ints, setpoint_kw: Floats) -> Schedule:
+        """The feasible schedule nearest to these set-points, which may hold NaN where there is none."""
+
+    @abstractmethod
+    def model(self, row: int) -> Model:
+        """The same problem for an exact solver."""
+
+    def solve(self, rows: Ints, curve: Curve) -> Schedule:
+        return self.follow(rows, self.best_setpoints(rows, curve))
+
+
+@kernel
+def cost_per_hour(knots_kw: Floats, price_per_kwh: Floats, row: int, slot: int, p_kw: float) -> float:
+    """The integral of one slot's marginal price from zero to ``p_kw``."""
+    cost: float = price_per_kwh[row, slot, 0] * p_kw
+    for k in range(knots_kw.shape[2]):
+        knot = knots_kw[row, slot, k]
+        rise = price_per_kwh[row, slot, k + 1] - price_per_kwh[row, slot, k]
+        cost += rise * (max(p_kw, knot) - max(0.0, knot))
+    return cost
+
+
+@kernel
+def _total_cost(knots_kw: Floats, price_per_kwh: Floats, p_kw: Floats, hours: Floats) -> Floats:
+    total = np.zeros(len(p_kw))
+    for row in range(len(p_kw)):
+        for slot in range(len(hours)):
+            if p_kw[row, slot] != 0:
+                total[row] += hours[slot] * cost_per_hour(knots_kw, price_per_kwh, row, slot, p_kw[row, slot])
+    return total

@@ -1,0 +1,247 @@
+"""An on/off device that steers one temperature, solved by dynamic programming.
+
+The value function is tabulated on a grid of temperatures and interpolated; the schedule is then rolled forward
+on the exact temperature. A minimum run time makes a switch a commitment to several slots, so there is one value
+function per level and number of slots still committed.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats, Ints, Table, kernel
+from mosaik_dr.devices.tasks.base import Curve, Model, Schedule, Task, cost_per_hour
+
+_LEAST_POINTS = 64
+_POINTS_TIMES_SLOTS = 6144  # short horizons get a finer grid for the same work
+_NEVER = 1e30
+
+
+@dataclass(frozen=True)
+class SwitchedTask(Task):
+    """Level 0 is off; a device passes through it on the way between two other levels.
+
+    ``units`` (device,): ``start_c``, ``level``, ``locked_hours`` (left at that level), ``min_on_hours``,
+    ``min_off_hours``, ``setpoint_c``, ``min_c``, ``max_c``, the prices per kelvin-hour ``drift_price`` (from the
+    set-point), ``margin_price`` (outside the soft band) and ``limit_price`` (outside the band), and
+    ``end_price`` per kelvin at the horizon's end.
+    ``slots`` (device, slot): ``decay``, and the soft band ``soft_min_c``, ``soft_max_c``.
+    ``rise_k`` (device, slot, level): the next temperature is ``decay * now + rise_k``.
+    ``level_kw`` (device, level): each level's set-point, whose magnitude is its power; NaN if not on offer.
+    """
+
+    units: Table
+    slots: Table
+    rise_k: Floats
+    level_kw: Floats
+    hours: Floats
+
+    def best_setpoints(self, rows: Ints, curve: Curve) -> Floats:
+        return _solve(self.units, self.slots, self.rise_k, self.level_kw, self.hours, rows, *curve)
+
+    def follow(self, rows: Ints, setpoint_kw: Floats) -> Schedule:
+        kept, cost = _follow(
+            self.units, self.slots, self.rise_k, self.level_kw, self.hours, rows, setpoint_kw
+        )
+        return Schedule(kept, np.abs(kept), cost)
+
+    def model(self, row: int) -> Model:
+        import cvxpy as cp
+
+        unit, slots, count = self.units[row], self.slots[row], len(self.hours)
+        level_kw = np.nan_to_num(self.level_kw[row])
+        chosen = cp.Variable((count, len(level_kw)), boolean=True)
+        temperature = cp.Variable(count + 1)
+        after = temperature[1:]
+        rise = cp.sum(cp.multiply(self.rise_k[row], chosen), axis=1)
+        constraints = [
+            cp.sum(chosen, axis=1) == 1,
+            cp.sum(chosen, axis=0) <= count * np.isfinite(self.level_kw[row]),
+            temperature[0] == unit.start_c,
+            after == cp.multiply(slots["decay"], temperature[:-1]) + rise,
+            *self._run_time_constraints(unit, chosen),
+        ]
+        per_hour = (
+            unit.drift_price * cp.abs(after - unit.setpoint_c)
+            + unit.margin_price * (cp.pos(slots["soft_min_c"] - after) + cp.pos(after - slots["soft_max_c"]))
+            + unit.limit_price * (cp.pos(unit.min_c - after) + cp.pos(after - unit.max_c))
+        )
+        cost = self.hours @ per_hour + unit.end_price * (after[-1] - unit.setpoint_c)
+        return Model(chosen @ np.abs(level_kw), cost, constraints, lambda: np.round(chosen.value) @ level_kw)
+
+    def _run_time_constraints(self, unit: Any, chosen: Any) -> list[Any]:
+        import cvxpy as cp
+
+        levels = chosen.shape[1]
+        before = cp.vstack([np.eye(levels)[[int(unit.level)]], chosen])[:-1]
+        begins = np.cumsum(self.hours) - self.hours
+        constraints = [chosen[:, int(unit.level)] >= (begins < unit.locked_hours - 1e-9)]
+        for level in range(levels):
+            least_hours = unit.min_on_hours if level else unit.min_off_hours
+            since = begins[None, :] - begins[:, None]
+            switch, held = np.nonzero((since > 0) & (since < least_hours - 1e-9))
+            if len(switch):
+                constraints.append(chosen[held, level] >= chosen[switch, level] - before[switch, level])
+            if level:
+                constraints.append(chosen[:, level] <= before[:, level] + before[:, 0])
+        return constraints
+
+
+@kernel
+def _discomfort_per_hour(unit: Any, slot: Any, temperature_c: float) -> float:
+    soft = max(slot.soft_min_c - temperature_c, 0.0) + max(temperature_c - slot.soft_max_c, 0.0)
+    hard = max(unit.min_c - temperature_c, 0.0) + max(temperature_c - unit.max_c, 0.0)
+    drift = abs(temperature_c - unit.setpoint_c)
+    return float(unit.drift_price * drift + unit.margin_price * soft + unit.limit_price * hard)
+
+
+@kernel
+def _slots_covering(hours: Floats, first: int, wanted_hours: float) -> int:
+    last = first
+    while last < len(hours) and wanted_hours > 1e-9:
+        wanted_hours -= hours[last]
+        last += 1
+    return last - first
+
+
+@kernel
+def _commitments(unit: Any, hours: Floats, levels: int) -> Ints:
+    """(slot, level): the further slots to which a switch to that level in that slot commits."""
+    further = np.zeros((len(hours), levels), np.int64)
+    for t in range(len(hours)):
+        for level in range(levels):
+            least_hours = unit.min_on_hours if level else unit.min_off_hours
+            further[t, level] = max(_slots_covering(hours, t, least_hours) - 1, 0)
+    return further
+
+
+@kernel
+def _grid(unit: Any, slots: int) -> tuple[float, float, int]:
+    """Lowest temperature, spacing and size of a grid that has the band's edges among its points."""
+    cells = max(_LEAST_POINTS, _POINTS_TIMES_SLOTS // slots)
+    width = max(unit.max_c - unit.min_c, 0.1)
+    below = max(unit.min_c - unit.start_c, 0.0) + 0.1 * width
+    above = max(unit.start_c - unit.max_c, 0.0) + 0.1 * width
+    spacing = width / np.ceil(cells * width / (width + below + above))
+    lowest = unit.min_c - spacing * np.ceil(below / spacing)
+    return lowest, spacing, int((unit.max_c + above - lowest) / spacing) + 2
+
+
+@kernel
+def _interpolate(values: Floats, position: float) -> float:
+    """Linear in the grid position, and continued straight on outside the grid."""
+    cell = min(max(int(position), 0), len(values) - 2)
+    return float(values[cell] + (position - cell) * (values[cell + 1] - values[cell]))
+
+
+@kernel
+def _value_function(
+    unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours: Floats, further: Ints
+) -> Floats:
+    """(slot, level, slots still committed, grid point): the least cost from the end of that slot on."""
+    count, levels = cost.shape
+    lowest, spacing, points = _grid(unit, count)
+    depth = max(further.max(), _slots_covering(hours, 0, unit.locked_hours) - 1) + 1
+    value = np.empty((count, levels, depth, points))
+    running = np.empty((levels, depth, points))  # the cost of running a level in this slot, and all after it
+    here, ahead = np.empty(points), np.empty(points)
+    for j in range(points):
+        value[count - 1, :, :, j] = unit.end_price * (lowest + j * spacing - unit.setpoint_c)
+    for t in range(count - 1, 0, -1):
+        slot = slots[t]
+        for j in range(points):
+            here[j] = hours[t] * _discomfort_per_hour(unit, slot, lowest + j * spacing)
+        for level in range(levels):
+            origin = (slot.decay * lowest + rise_k[t, level] - lowest) / spacing
+            for left in range(depth):
+                if cost[t, level] >= _NEVER:
+                    running[level, left, :] = _NEVER
+                    continue
+                for j in range(points):
+                    ahead[j] = here[j] + value[t, level, left, j] + cost[t, level]
+                for j in range(points):
+                    running[level, left, j] = _interpolate(ahead, origin + slot.decay * j)
+        for level in range(levels):
+            free = value[t - 1, level, 0]
+            for j in range(points):
+                free[j] = running[level, 0, j]
+            for other in range(levels):
+                if (other == 0) != (level == 0):
+                    switched = running[other, further[t, other]]
+                    for j in range(points):
+                        free[j] = min(free[j], switched[j])
+            for left in range(1, depth):
+                for j in range(points):
+                    value[t - 1, level, left, j] = running[level, left - 1, j]
+    return value
+
+
+@kernel
+def _roll_forward(unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours: Floats) -> Ints:
+    """The best level in each slot, given each level's cost (slot, level)."""
+    count, levels = cost.shape
+    further = _commitments(unit, hours, levels)
+    value = _value_function(unit, slots, rise_k, cost, hours, further)
+    lowest, spacing, _ = _grid(unit, count)
+    chosen = np.zeros(count, np.int64)
+    level, committed, now_c = int(unit.level), _slots_covering(hours, 0, unit.locked_hours), unit.start_c
+    for t in range(count):
+        least, best, best_left = np.inf, level, 0
+        for other in range(levels):
+            if other != level and (committed > 0 or (other > 0 and level > 0)):
+                continue
+            left = max(committed - 1, 0) if other == level else further[t, other]
+            next_c = slots[t].decay * now_c + rise_k[t, other]
+            total = cost[t, other] + hours[t] * _discomfort_per_hour(unit, slots[t], next_c)
+            total += _interpolate(value[t, other, left], (next_c - lowest) / spacing)
+            if total < least:
+                least, best, best_left = total, other, left
+        level, committed = best, best_left
+        chosen[t] = level
+        now_c = slots[t].decay * now_c + rise_k[t, level]
+    return chosen
+
+
+@kernel
+def _solve(
+    units: Table, slots: Table, rise_k: Floats, level_kw: Floats, hours: Floats,
+    rows: Ints, knots_kw: Floats, price_per_kwh: Floats,
+) -> Floats:  # fmt: skip
+    setpoint_kw = np.zeros((len(rows), len(hours)))
+    cost = np.zeros((len(hours), level_kw.shape[1]))
+    for i, row in enumerate(rows):
+        for level in range(1, level_kw.shape[1]):
+            p_kw = abs(level_kw[row, level])
+            for t in range(len(hours)):
+                offered = not np.isnan(p_kw)
+                cost[t, level] = (
+                    hours[t] * cost_per_hour(knots_kw, price_per_kwh, i, t, p_kw) if offered else _NEVER
+                )
+        for t, level in enumerate(_roll_forward(units[row], slots[row], rise_k[row], cost, hours)):
+            setpoint_kw[i, t] = level_kw[row, level]
+    return setpoint_kw
+
+
+@kernel
+def _follow(
+    units: Table, slots: Table, rise_k: Floats, level_kw: Floats, hours: Floats, rows: Ints, wanted_kw: Floats
+) -> tuple[Floats, Floats]:
+    kept_kw, own_cost = np.zeros(wanted_kw.shape), np.zeros(len(rows))
+    for i, row in enumerate(rows):
+        unit = units[row]
+        level, locked_hours, now_c = int(unit.level), unit.locked_hours, unit.start_c
+        for t in range(len(hours)):
+            wanted = 0
+            for other in range(1, level_kw.shape[1]):
+                if abs(wanted_kw[i, t] - level_kw[row, other]) < abs(wanted_kw[i, t] - level_kw[row, wanted]):
+                    wanted = other
+            if wanted != level and locked_hours <= 1e-9:
+                level = 0 if level else wanted
+                locked_hours = unit.min_on_hours if level else unit.min_off_hours
+            locked_hours -= hours[t]
+            kept_kw[i, t] = level_kw[row, level]
+            now_c = slots[row, t].decay * now_c + rise_k[row, t, level]
+            own_cost[i] += hours[t] * _discomfort_per_hour(unit, slots[row, t], now_c)
+        own_cost[i] += unit.end_price * (now_c - unit.setpoint_c)
+    return kept_kw, own_cost

@@ -1,0 +1,137 @@
+"""One HEMS agent per home, as a coordinator meets them."""
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Literal
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Bools, Floats, Ints
+from mosaik_dr.core.clock import Slots
+from mosaik_dr.devices.fleet import Fleet, Tables
+from mosaik_dr.devices.tasks import Schedule, Terms
+from mosaik_dr.hems import exact, fast
+from mosaik_dr.hems.agenda import Agenda, Entry
+from mosaik_dr.hems.messages import Response, Signal
+
+Solver = Literal["fast", "exact"]
+
+_LEAST_GAIN_KWH = 0.005  # a schedule changes only for more than the typical price of this much energy
+_HOMES_PER_DRAFT = 64
+
+
+class Households:
+    """Homes propose schedules in answer to a signal, and keep those that the coordinator accepts.
+
+    They start from ``setpoint_kw``, made feasible. What has no task, and all of a home that opted out, keeps to
+    its rules and counts as fixed load.
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        state: Tables,
+        exposure: Tables,
+        slots: Slots,
+        terms: Terms,
+        setpoint_kw: Mapping[str, Floats],
+        solver: Solver = "fast",
+    ) -> None:
+        self._fleet, self._solver = fleet, solver
+        self._least_gain = _LEAST_GAIN_KWH * terms.typical_per_kwh
+        self._drafts: list[tuple[Ints, Agenda]] = []
+        entries, ruled = [], {}
+        for device in fleet.devices:
+            name, willing = device.name, ~fleet.opted_out[device.home]
+            chosen = device if willing.all() else device.take(willing)
+            task = (
+                chosen.task(state[name][willing], exposure[name][willing], slots, terms)
+                if len(chosen)
+                else None
+            )
+            ruled[name] = ~willing | (task is None)
+            if task is not None:
+                shape = (len(chosen), len(slots))
+                idle = Schedule(np.zeros(shape), np.zeros(shape), np.zeros(len(chosen)))
+                rows = np.arange(len(chosen))
+                entries.append(Entry(name, task, rows, chosen.home, chosen.kvar_per_kw, idle, rows))
+        self._agenda = Agenda(entries, _by_rule(fleet, state, exposure, slots, ruled), slots.hours)
+        for entry in entries:
+            given = setpoint_kw.get(entry.name)
+            wanted = np.full_like(entry.schedule.p_kw, np.nan) if given is None else given[~ruled[entry.name]]
+            self._agenda.reschedule(entry, entry.task.follow(entry.rows, wanted))
+        self.variance_kw2 = _variance_kw2(fleet, exposure, slots)
+        """(home, slot): how far each home's power may stray from its plan."""
+
+    def __len__(self) -> int:
+        return self._fleet.homes
+
+    @property
+    def current(self) -> Response:
+        """The schedules in force."""
+        return self._agenda.totals
+
+    def propose(self, homes: Ints, signal: Signal, passes: int = 1) -> Response:
+        """The best answers of ``homes`` to a signal with a row for each, after ``passes`` over their devices."""
+
+        def answer(first: int) -> tuple[Ints, Agenda]:
+            part = slice(first, first + _HOMES_PER_DRAFT)
+            draft = self._agenda.draft(homes[part])
+            if self._solver == "exact":
+                exact.improve(draft, signal.take(part), self._least_gain)
+            else:
+                fast.improve(draft, signal.take(part), passes, self._least_gain)
+            return homes[part], draft
+
+        firsts = range(0, len(homes), _HOMES_PER_DRAFT)
+        if len(firsts) == 1 or self._solver == "exact":
+            self._drafts = [answer(first) for first in firsts]
+        else:
+            with ThreadPoolExecutor(_threads()) as pool:
+                self._drafts = list(pool.map(answer, firsts))
+        return Response(*map(np.concatenate, zip(*(draft.totals for _, draft in self._drafts), strict=True)))
+
+    def accept(self, accepted: Bools) -> None:
+        """Put the accepted ones of the last proposals into force."""
+        for number, (homes, draft) in enumerate(self._drafts):
+            self._agenda.adopt(homes, draft, accepted[number * _HOMES_PER_DRAFT :][: len(homes)])
+        self._drafts = []
+
+    def setpoints(self) -> dict[str, Floats]:
+        """(device, slot) by device name, for the homes' own use; NaN where a device keeps to its rule."""
+        devices = {device.name: device for device in self._fleet.devices}
+        setpoint_kw = {}
+        for entry in self._agenda.entries:
+            device = devices[entry.name]
+            setpoint_kw[entry.name] = np.full((len(device), len(self._agenda.hours)), np.nan)
+            setpoint_kw[entry.name][~self._fleet.opted_out[device.home]] = entry.schedule.setpoint_kw
+        return setpoint_kw
+
+
+def _threads() -> int:
+    """As many as numba would use: all cores, unless NUMBA_NUM_THREADS says otherwise."""
+    import numba
+
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def _by_rule(
+    fleet: Fleet, state: Tables, exposure: Tables, slots: Slots, ruled: dict[str, Bools]
+) -> Response:
+    devices = tuple(
+        d if ruled[d.name].all() else d.take(ruled[d.name]) for d in fleet.devices if ruled[d.name].any()
+    )
+    state, exposure = (
+        {name: tables[name][rows] for name, rows in ruled.items()} for tables in (state, exposure)
+    )
+    _, p_kw, q_kvar = Fleet(devices, fleet.opted_out).advance(state, exposure, slots.stop - slots.first)
+    return Response(slots.mean(p_kw), slots.mean(q_kvar), np.zeros(fleet.homes))
+
+
+def _variance_kw2(fleet: Fleet, exposure: Tables, slots: Slots) -> Floats:
+    variance = np.zeros((fleet.homes, len(slots)))
+    for device in fleet.devices:
+        spread_kw = device.spread_kw(exposure[device.name])
+        if spread_kw is not None:
+            variance[device.home] += slots.mean(spread_kw) ** 2
+    return variance

@@ -1,0 +1,53 @@
+"""The ``[market]`` and ``[tariff]`` tables."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from mosaik_dr.core.settings import Date, Hour, Settings
+
+
+class LimitEvent(Settings):
+    """A demand-response event: a contracted limit for some hours."""
+
+    from_hour: Hour = Field(description="Local time")
+    to_hour: Hour = Field(description="Local time; before from_hour for an event across midnight")
+    limit_kw: float = Field(description="The feeder's import limit during the event")
+    date: Date | None = Field(None, description="The day on which it begins; by default every day")
+
+    @model_validator(mode="after")
+    def _lasts(self) -> Self:
+        if self.from_hour == self.to_hour:
+            raise ValueError("from_hour and to_hour are equal; for a whole day write 0 and 24")
+        return self
+
+
+class MarketSettings(Settings):
+    settlement_minutes: int = Field(15, ge=1, le=1440, description="Imbalance is netted over this interval")
+    commitment: Literal["schedule", "forecast"] = Field(
+        "schedule",
+        description="Buy the load that the method expects, or the ordinary load without demand response",
+    )
+    quadratic_per_kw2h: float = Field(
+        0.0, ge=0, description="An hour's purchase also costs this times kW squared"
+    )
+    buy_spread_per_kwh: float = Field(
+        0.04, ge=0, description="Real-time energy costs this much more than day-ahead"
+    )
+    sell_spread_per_kwh: float = Field(0.04, ge=0, description="A surplus earns this much less")
+    import_limit_kw: float | None = Field(None, description="The contracted limit outside events")
+    events: list[LimitEvent] = Field([], description="Other contracted limits for some hours")
+    peak_charge_per_kw: float = Field(10.0, ge=0, description="On each day's largest excess over the limit")
+
+
+class TariffSettings(Settings):
+    kind: Literal["flat", "time-of-use", "dynamic"] = Field("time-of-use", description="What homes pay")
+    flat_per_kwh: float = Field(0.22, description="The flat price")
+    peak_per_kwh: float = Field(0.34, description="Time of use: the price in peak hours")
+    off_peak_per_kwh: float = Field(0.16, description="Time of use: the price at other times")
+    peak_from_hour: Hour = Field(16.0, description="Time of use: local start of the peak")
+    peak_to_hour: Hour = Field(21.0, description="Time of use: local end of the peak")
+    markup_per_kwh: float = Field(0.10, ge=0, description="Dynamic: added to the day-ahead price")
+    feed_in_per_kwh: float | None = Field(
+        None, description="Paid for export; by default 0.05, or the day-ahead price under the dynamic tariff"
+    )

@@ -1,0 +1,101 @@
+"""What a method is given, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats, Table
+from mosaik_dr.core.clock import Slots
+from mosaik_dr.devices.fleet import Fleet, Tables, copy_tables
+from mosaik_dr.devices.tasks import Terms
+from mosaik_dr.hems import Households
+from mosaik_dr.hems.households import Solver
+from mosaik_dr.market.prices import Market
+from mosaik_dr.methods.network_view import NetworkView
+from mosaik_dr.uncertainty.conditions import Conditions
+
+PRICE_PARTS = ("energy", "loss", "voltage", "unbalance", "congestion")
+_LEAST_PRICE_SCALE = 0.01
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every array has the problem's slots on its last axis."""
+
+    setpoint_kw: Mapping[str, Floats]
+    """(device, slot) by device name. A device that is left out, or has NaN, keeps to its rule."""
+    p_kw: Floats
+    """(home, slot): the power expected of each home."""
+    q_kvar: Floats
+    prices: Mapping[str, Floats] = field(default_factory=dict)
+    """By name in ``PRICE_PARTS``: (terminal with a home, slot), or (slot,) if the same everywhere."""
+    rounds: list[dict[str, float]] = field(default_factory=list)
+    """The convergence record, one entry for each round."""
+    converged: bool = True
+    memory: Mapping[str, Floats] = field(default_factory=dict)
+    """What the method wants back at the next plan, laid on that plan's slots."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Measurements and forecasts only: nothing here knows what will really happen."""
+
+    slots: Slots
+    is_day_ahead: bool
+    fleet: Fleet
+    """The devices, with the parameters that the planner believes."""
+    state: Tables
+    forecast: Conditions
+    network: NetworkView
+    market: Market
+    supply: Table
+    """(slot,) prices, commitment and contracted limit; see ``market.supply``."""
+    stored_per_kwh: float
+    """The operator's worth of energy that is stored at the horizon's end."""
+    last_setpoint_kw: Mapping[str, Floats]
+    """The last plan on these slots, NaN past its end; empty before the first plan."""
+    memory: Mapping[str, Floats]
+    """The last plan's memory on these slots, zero past its end."""
+    solver: Solver
+    generator: np.random.Generator
+
+    @cached_property
+    def exposure(self) -> Tables:
+        return self.fleet.exposure(self.forecast, self.state)
+
+    @cached_property
+    def retail(self) -> tuple[Floats, Floats]:
+        """(slot,) what a home pays for import and is paid for export."""
+        buy, feed_in = self.market.retail(self.slots.first, self.slots.stop)
+        return self.slots.mean(buy), self.slots.mean(feed_in)
+
+    @cached_property
+    def operator_terms(self) -> Terms:
+        supply = self.supply
+        prices = np.concatenate([supply["price_per_kwh"], supply["buy_per_kwh"], supply["sell_per_kwh"]])
+        return terms_for(prices, self.stored_per_kwh)
+
+    def households(self, terms: Terms) -> Households:
+        """The homes' agents, starting from the last plan."""
+        return Households(
+            self.fleet, self.state, self.exposure, self.slots, terms, self.last_setpoint_kw, self.solver
+        )
+
+    def predict(self, setpoint_kw: Mapping[str, Floats]) -> tuple[Tables, Tables, Floats, Floats]:
+        """What the homes would do, step by step, if the forecast came true.
+
+        Returns their last states, their traces, and kW and kvar (home, step).
+        """
+        state = copy_tables(self.state)
+        per_step = {name: self.slots.spread(values) for name, values in setpoint_kw.items()}
+        return state, *self.fleet.advance(state, self.exposure, self.forecast.steps, per_step)
+
+
+Method = Callable[[Problem], Plan]
+
+
+def terms_for(prices_per_kwh: Floats, stored_per_kwh: float) -> Terms:
+    typical = max(float(np.median(np.abs(prices_per_kwh))), stored_per_kwh, _LEAST_PRICE_SCALE)
+    return Terms(stored_per_kwh, typical, max(float(np.abs(prices_per_kwh).max()), typical))

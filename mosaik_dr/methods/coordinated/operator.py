@@ -1,0 +1,125 @@
+"""The operator's side of ``coordinated``. It sees the homes' power, own cost and variance, and nothing else."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats, Ints, Table
+from mosaik_dr.devices.tasks import Curve, Terms
+from mosaik_dr.hems import Response, Signal
+from mosaik_dr.market.supply import supply_costs_per_hour
+from mosaik_dr.methods.coordinated import book
+from mosaik_dr.methods.network_view import NetworkView
+from mosaik_dr.network.monitors import LIMIT_KINDS
+
+MARGIN_SIGMAS = 3.0
+"""Limits are tightened by this many standard deviations of the homes' noise."""
+_STIFFNESS_PER_KW = 0.1  # times the typical price
+_WALL = 10.0  # times the highest price
+_LEAST_SPREAD_KW = 0.2
+
+
+class Operator:
+    def __init__(
+        self,
+        network: NetworkView,
+        supply: Table,
+        terms: Terms,
+        variance_kw2: Floats,
+        memory: Mapping[str, Floats],
+    ) -> None:
+        self._network = network
+        feeder, monitors = network.feeder, network.feeder.model.monitors
+        spread_kw = np.sqrt(variance_kw2.sum(axis=0))
+        supply = supply.copy()
+        supply["limit_kw"] -= MARGIN_SIGMAS * spread_kw
+        margin = MARGIN_SIGMAS * np.sqrt(feeder.squared_sensitivity @ variance_kw2).T
+        margin = np.minimum(margin, (monitors["high"] - np.maximum(monitors["low"], 0)) / 4)
+        multiplier = memory.get("multiplier", margin[:0].T)
+        sensitivity, curvature = feeder.sensitivity, feeder.loss_curvature
+        self._book = book.Book(
+            supply=supply,
+            load_kw=np.zeros(len(supply)),
+            spread_kw=np.maximum(spread_kw / 2, _LEAST_SPREAD_KW),
+            import_multiplier=np.array(memory.get("import_multiplier", np.zeros(len(supply)))),
+            watched=np.zeros(margin.shape, complex),
+            low=np.ascontiguousarray(monitors["low"] - network.bias + margin),
+            high=np.ascontiguousarray(monitors["high"] - network.bias - margin),
+            multiplier=multiplier.T.copy() if multiplier.T.shape == margin.shape else np.zeros(margin.shape),
+            marginal=np.zeros(variance_kw2.shape, complex),
+            monitor_start=sensitivity.indptr.astype(np.int64),
+            monitor=sensitivity.indices.astype(np.int64),
+            sensitivity=sensitivity.data,
+            neighbour_start=curvature.indptr.astype(np.int64),
+            neighbour=curvature.indices.astype(np.int64),
+            curvature=curvature.data,
+            own_curvature=curvature.diagonal(),
+            penalty=book.Penalty(
+                _STIFFNESS_PER_KW * terms.typical_per_kwh,
+                terms.highest_per_kwh,
+                _WALL * terms.highest_per_kwh,
+            ),
+        )
+
+    def observe(self, homes: Response) -> None:
+        """Replace the running account, which is linear, by the AC flow of the homes' power."""
+        self._estimate = self._network.solve(homes.p_kw, homes.q_kvar)
+        self._book.load_kw[:] = self._estimate.supply_kw
+        self._book.watched[:] = self._estimate.watched.T
+        self._book.marginal[:] = self._network.feeder.shares.T @ self._estimate.marginal
+
+    def quote(self, batch: Ints, homes: Response) -> Signal:
+        per_kwh, per_kvarh = book.quote(self._book, batch)
+        return Signal(Curve(homes.p_kw[batch][..., None] + book.PROBES_KW[1:-1], per_kwh), per_kvarh)
+
+    def weigh(self, batch: Ints, homes: Response, answers: Response) -> Floats:
+        """What each answer gains; zero for one that is refused."""
+        change_kva = answers.p_kw - homes.p_kw[batch] + 1j * (answers.q_kvar - homes.q_kvar[batch])
+        return book.weigh(self._book, batch, change_kva, homes.own_cost[batch] - answers.own_cost)
+
+    def update_multipliers(self) -> None:
+        penalty = self._book.penalty
+        multipliers = self._book.multiplier, self._book.import_multiplier
+        for multiplier, excess_kw in zip(multipliers, self._excesses_kw(), strict=True):
+            np.clip(
+                multiplier + penalty.stiffness * (excess_kw + book.ONSET_KW), 0, penalty.most, out=multiplier
+            )
+
+    def excess_kw(self) -> float:
+        """By how much the worst tightened limit is exceeded."""
+        return float(max(excess_kw.max(initial=0) for excess_kw in self._excesses_kw()))
+
+    def cost(self, homes: Response) -> float:
+        return float(self._supply_cost_per_hour(0.0) @ self._book.supply["hours"] + homes.own_cost.sum())
+
+    def prices(self) -> dict[str, Floats]:
+        """The marginal price at each terminal with a home, in its parts."""
+        account, feeder = self._book, self._network.feeder
+        energy = (self._supply_cost_per_hour(1e-3) - self._supply_cost_per_hour(-1e-3)) / 2e-3
+        marginal = self._estimate.marginal.real[feeder.home_terminals]
+        size = np.abs(account.watched)
+        outward = (
+            np.where(account.low - size > size - account.high, -1, 1)
+            * account.watched
+            / np.maximum(size, 1e-9)
+        )
+        pull = (account.multiplier * outward.conj()).T
+        prices = {"energy": energy, "loss": energy * (marginal - 1)}
+        for kind, name in enumerate(LIMIT_KINDS):
+            rows = np.flatnonzero((feeder.model.monitors["kind"] == kind) & pull.any(axis=1))
+            prices[name] = (feeder.model.sensitivity[rows].T @ pull[rows]).real[feeder.home_terminals]
+        prices["congestion"] += account.import_multiplier * marginal
+        return prices
+
+    def memory(self) -> dict[str, Floats]:
+        return {"multiplier": self._book.multiplier.T, "import_multiplier": self._book.import_multiplier}
+
+    def _excesses_kw(self) -> tuple[Floats, Floats]:
+        account, size = self._book, np.abs(self._book.watched)
+        return np.maximum(account.low - size, size - account.high), account.load_kw - account.supply[
+            "limit_kw"
+        ]
+
+    def _supply_cost_per_hour(self, extra_kw: float) -> Floats:
+        account = self._book
+        return supply_costs_per_hour(account.supply, account.load_kw + extra_kw, account.spread_kw)

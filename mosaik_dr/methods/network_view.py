@@ -1,0 +1,57 @@
+"""The feeder as a method sees it: in terms of the homes' power."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Complexes, Floats, Ints
+from mosaik_dr.network.connections import Connections
+from mosaik_dr.network.model import Estimate, FeederModel
+
+
+@dataclass(frozen=True)
+class HomesOnFeeder:
+    model: FeederModel
+    connections: Connections
+
+    @cached_property
+    def shares(self) -> Any:
+        """Sparse (terminal, home)."""
+        return self.connections.shares[self.model.terminals]
+
+    @cached_property
+    def home_terminals(self) -> Ints:
+        """The positions among the model's terminals of those that have a home."""
+        return np.searchsorted(self.model.terminals, self.connections.terminals)
+
+    @cached_property
+    def sensitivity(self) -> Any:
+        """Sparse (monitor, home): a watched phasor moves by this times the home's (kW − j kvar)."""
+        return (self.model.sensitivity @ self.shares).tocsc()
+
+    @cached_property
+    def squared_sensitivity(self) -> Any:
+        return abs(self.sensitivity).power(2).tocsr()
+
+    @cached_property
+    def loss_curvature(self) -> Any:
+        """Sparse (home, home)."""
+        return (self.shares.T @ self.model.loss_curvature @ self.shares).tocsc()
+
+
+@dataclass(frozen=True)
+class NetworkView:
+    """``other_kva`` (terminal, slot) is what is expected besides the homes.
+
+    ``bias`` (monitor,) is by how much the last measured magnitude exceeded the model's.
+    """
+
+    feeder: HomesOnFeeder
+    other_kva: Complexes
+    bias: Floats
+
+    def solve(self, p_kw: Floats, q_kvar: Floats) -> Estimate:
+        """The AC flow for the homes' power (home, slot)."""
+        return self.feeder.model.solve(self.feeder.shares @ (p_kw + 1j * q_kvar) + self.other_kva)

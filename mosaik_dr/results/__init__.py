@@ -1,0 +1,1 @@
+"""Result tables, the figures that sum them up, and the folder that holds them."""

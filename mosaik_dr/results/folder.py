@@ -1,0 +1,186 @@
+"""The result folder: written so that no fault leaves it reading as complete, and resumed after one.
+
+A run works in the subfolder ``.partial``, where each finished day is a folder that appears by one rename. At the
+end the days are joined there, the files are moved up, and ``summary.json`` is moved last.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mosaik_dr.core.errors import InputError, RunError
+
+FORMAT = 1
+SUMMARY = "summary.json"
+TABLES = (
+    "feeder",
+    "buses",
+    "homes",
+    "devices",
+    "plans",
+    "prices",
+    "bills",
+    "violations",
+    "convergence",
+    "days",
+)
+OTHER_FILES = ("scenario.toml", "grid.json", "given-net.json", "population.csv", "report.html")
+_PARTIAL = ".partial"
+_OUR_NAMES = (SUMMARY, *OTHER_FILES, *(f"{name}.parquet" for name in TABLES))
+
+
+def default_folder(latest: bool) -> Path:
+    """The first of out, out-2, ... that no job has used, or the ``latest`` that one has."""
+    folders = [Path("out")]
+    while any((folders[-1] / name).exists() for name in (_PARTIAL, *_OUR_NAMES)):
+        folders.append(Path(f"out-{len(folders) + 1}"))
+    return folders[-2] if latest and len(folders) > 1 else folders[-1]
+
+
+def is_unfinished(folder: Path) -> bool:
+    return (folder / _PARTIAL).is_dir()
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """None if the folder has no summary of ours."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    return summary if isinstance(summary, dict) and {"format", "status"} <= summary.keys() else None
+
+
+class Workspace:
+    """``fingerprint`` stands for the job and all its input: only the same job resumes another."""
+
+    def __init__(
+        self, folder: Path, fingerprint: str, *, resume: bool = False, overwrite: bool = False
+    ) -> None:
+        self.folder, self._partial, self._fingerprint = folder, folder / _PARTIAL, fingerprint
+        self.staging = self._partial / "joined"
+        """Where the finished files gather."""
+        self.is_complete = False
+        try:
+            self._open(resume, overwrite)
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot be written ({error.strerror}). Choose another folder."
+            ) from None
+
+    @property
+    def days(self) -> list[Path]:
+        return sorted(self._partial.glob("day-" + "[0-9]" * 5))
+
+    def checkpoint(self) -> dict[str, Any] | None:
+        """What was stored with the last finished day."""
+        return json.loads((self.days[-1] / "checkpoint.json").read_text()) if self.days else None
+
+    def add_day(
+        self, number: int, tables: Iterator[tuple[str, pd.DataFrame]], checkpoint: Mapping[str, Any]
+    ) -> None:
+        with self._writing():
+            draft = _fresh(self._partial / "draft")
+            for name, table in tables:
+                pq.write_table(pa.Table.from_pandas(table, preserve_index=False), draft / f"{name}.parquet")
+            (draft / "checkpoint.json").write_text(json.dumps(checkpoint))
+            _flush(draft)
+            draft.rename(self._partial / f"day-{number:05}")
+            (self._partial / f"day-{number - 1:05}" / "checkpoint.json").unlink(missing_ok=True)
+
+    def read_days(self, name: str) -> Iterator[pd.DataFrame]:
+        return (pd.read_parquet(day / f"{name}.parquet") for day in self.days)
+
+    def stage(
+        self, summary: Mapping[str, Any], texts: Mapping[str, str], tables: Mapping[str, pd.DataFrame]
+    ) -> None:
+        """Join the days' tables, but for those given here, and write the other files beside them."""
+        with self._writing():
+            _fresh(self.staging)
+            for name in TABLES:
+                parts = [day / f"{name}.parquet" for day in self.days]
+                if name in tables:
+                    tables[name].to_parquet(self.staging / f"{name}.parquet", index=False)
+                elif parts[0].exists():
+                    _join(parts, self.staging / f"{name}.parquet")
+            whole = {"format": FORMAT, "status": "complete", **summary, "fingerprint": self._fingerprint}
+            for name, text in {**texts, SUMMARY: json.dumps(whole, indent=2, allow_nan=False) + "\n"}.items():
+                (self.staging / name).write_text(text, encoding="utf-8")
+
+    def publish(self) -> None:
+        with self._writing():
+            _flush(self.staging)
+            for name in _OUR_NAMES:  # the old summary goes first
+                (self.folder / name).unlink(missing_ok=True)
+            for name in reversed(_OUR_NAMES):
+                if (self.staging / name).exists():
+                    (self.staging / name).rename(self.folder / name)
+            shutil.rmtree(self._partial)
+        self.is_complete = True
+
+    def _open(self, resume: bool, overwrite: bool) -> None:
+        marker, summary = self._partial / "fingerprint", read_summary(self.folder)
+        unfinished = marker.read_text() if marker.is_file() else None
+        if resume and summary is not None and summary.get("fingerprint") == self._fingerprint:
+            if unfinished in (None, self._fingerprint):
+                shutil.rmtree(self._partial, ignore_errors=True)
+            self.is_complete = True
+            return
+        if resume and unfinished == self._fingerprint:
+            return
+        if (
+            summary is None
+            and unfinished is None
+            and (taken := [n for n in _OUR_NAMES if (self.folder / n).exists()])
+        ):
+            raise InputError(f"{self.folder}: has a {taken[0]} that no run wrote. Choose another folder.")
+        if not overwrite and (summary is not None or self.days):
+            if resume:
+                raise InputError(
+                    f"{self.folder}: was started with another scenario, other input files or another version. "
+                    "Resume it with those, or choose another folder."
+                )
+            state = "results" if summary is not None else "an unfinished run; --resume continues it"
+            raise InputError(
+                f"{self.folder}: holds {state}. Choose another folder, or replace it with --overwrite."
+            )
+        _fresh(self._partial)
+        marker.write_text(self._fingerprint)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(
+                f"{self.folder}: writing failed ({error.strerror or error}). The finished days are kept; "
+                "make room and run again with --resume."
+            ) from error
+
+
+def _fresh(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    return folder
+
+
+def _flush(folder: Path) -> None:
+    for path in folder.iterdir():
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
+
+
+def _join(parts: list[Path], target: Path) -> None:
+    if len(parts) == 1:
+        shutil.copyfile(parts[0], target)
+        return
+    with pq.ParquetWriter(target, pq.read_schema(parts[0])) as writer:
+        for part in parts:
+            writer.write_table(pq.read_table(part))

@@ -1,0 +1,156 @@
+"""A scenario with its files read and its population drawn: everything that the simulators are built from."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mosaik_dr.control.controller import Controller
+from mosaik_dr.control.observer import Observer
+from mosaik_dr.core.arrays import Table
+from mosaik_dr.core.clock import Clock
+from mosaik_dr.core.errors import InputError, Problems
+from mosaik_dr.devices.fleet import Fleet, Tables
+from mosaik_dr.inputs import WeatherSource, load_weather
+from mosaik_dr.market.prices import Market
+from mosaik_dr.methods import load_method
+from mosaik_dr.network import Feeder, load_feeder, make_engine
+from mosaik_dr.network.connections import Connections
+from mosaik_dr.scenario.homes_table import SERIES_COLUMNS, read_homes_table
+from mosaik_dr.scenario.population import build_fleet, connect, draw_population
+from mosaik_dr.scenario.schema import MOST_HOME_STEPS, Scenario
+from mosaik_dr.scenario.series import SeriesReader
+from mosaik_dr.uncertainty.conditions import Surroundings
+from mosaik_dr.uncertainty.dice import Dice
+from mosaik_dr.uncertainty.forecast import Forecaster
+
+_SYNTHETIC = {"load": "Base load", "hot_water": "Hot-water use", "price": "The day-ahead price"}
+
+
+@dataclass(frozen=True)
+class Case:
+    scenario: Scenario
+    clock: Clock
+    feeder: Feeder
+    population: pd.DataFrame
+    connections: Connections
+    fleet: Fleet
+    truth: Surroundings
+    forecaster: Forecaster
+    market: Market
+    assumptions: list[str]
+
+    def first_state(self) -> Tables:
+        return self.fleet.initial_state(self.truth.between(0, 1))
+
+    def controller(self) -> Controller:
+        scenario, dice = self.scenario, self.truth.dice
+        fleet = self.fleet if scenario.forecast.kind == "perfect" else self.fleet.as_believed(dice)
+        observer = Observer(self.feeder, scenario.grid, self.connections, fleet)
+        method = load_method(scenario.control.method)
+        return Controller(
+            scenario.control, method, fleet, self.first_state(), self.forecaster, self.market, observer, dice
+        )
+
+
+def build_case(scenario: Scenario) -> Case:
+    """Read every file. Raises InputError with all that is wrong."""
+    problems, clock, dice = Problems(), scenario.time.clock(), Dice(scenario.seed)
+    feeder = population = connections = given = None
+    with problems.collect("grid.feeder"):
+        feeder = load_feeder(scenario.grid)
+        make_engine(feeder, "power-grid-model")
+    with problems.collect("homes.table" if scenario.homes.table else "homes"):
+        given = read_homes_table(scenario.homes.table, scenario.homes) if scenario.homes.table else None
+        if feeder is not None:
+            population = draw_population(scenario.homes, feeder, dice, given)
+            _check_population(scenario, population, clock)
+            connections = connect(population, feeder)
+    reader = SeriesReader(clock, dice, feeder, population, problems)
+    first = clock.day_start(-2)
+    weather = _weather(scenario, "inputs", scenario.inputs.weather, first, reader)
+    own_weather = scenario.forecast.weather and _weather(
+        scenario, "forecast", scenario.forecast.weather, first, reader
+    )
+    series, own_series = reader.read("inputs", scenario.inputs), reader.read("forecast", scenario.forecast)
+    reader.check_together(series)
+    problems.raise_any()
+    assert feeder and connections and population is not None and weather is not None
+
+    market = Market(clock, scenario.market, scenario.tariff, series.pop("price", None))
+    truth = Surroundings(clock, weather, first, series, dice)
+    notes = [
+        *feeder.assumptions,
+        *_notes(scenario, feeder, given),
+        *reader.notes,
+        *(note for profile in reader.profiles for note in profile.assumptions),
+    ]
+    return Case(
+        scenario=scenario,
+        clock=clock,
+        feeder=feeder,
+        population=population,
+        connections=connections,
+        fleet=build_fleet(population, scenario.homes, clock, scenario.noise),
+        truth=truth,
+        forecaster=Forecaster(truth, scenario.forecast, scenario.noise.scale, own_weather, own_series),
+        market=market,
+        assumptions=list(dict.fromkeys(notes)),
+    )
+
+
+def _plan_hours(scenario: Scenario) -> float:
+    """No plan is longer."""
+    control = scenario.control
+    return max(control.horizon_hours, 25 + control.overhang_hours) + control.slot_minutes / 60
+
+
+def _weather(
+    scenario: Scenario, table: str, source: WeatherSource | None, first: int, reader: SeriesReader
+) -> Table | None:
+    stop = reader.clock.steps + reader.clock.steps_in(60 * _plan_hours(scenario))
+    with reader.problems.collect(f"{table}.weather"):
+        weather, notes = load_weather(source, reader.clock, first, stop)
+        reader.notes += notes
+        return weather
+    return None
+
+
+def _check_population(scenario: Scenario, population: pd.DataFrame, clock: Clock) -> None:
+    problems = Problems()
+    steps = clock.steps_in(60 * _plan_hours(scenario))
+    if len(population) * steps > MOST_HOME_STEPS:
+        raise InputError(
+            f"{len(population):,} homes times {steps:,} steps in a plan exceed the limit of {MOST_HOME_STEPS:,}. "
+            "Lower homes.count or control.horizon_hours, or raise time.step_minutes."
+        )
+    for key, column in SERIES_COLUMNS.items():
+        if (
+            column in population
+            and population[column].notna().any()
+            and getattr(scenario.inputs, key) is None
+        ):
+            problems.add(f"the column '{column}' names series, but inputs.{key} names no file. Add that key.")
+    problems.raise_any()
+
+
+def _notes(scenario: Scenario, feeder: Feeder, given: pd.DataFrame | None) -> list[str]:
+    notes = []
+    if given is None or "bus" not in given or given["bus"].isna().any():
+        notes.append(
+            f"Homes without a given bus are spread evenly over the feeder's {len(feeder.load_points)} load points."
+        )
+    if given is not None:
+        notes.append(
+            "What the homes table leaves empty, devices included, is drawn from the [homes] settings."
+        )
+    notes += [
+        f"{what} is synthetic, as inputs.{key} is not given."
+        for key, what in _SYNTHETIC.items()
+        if not getattr(scenario.inputs, key)
+    ]
+    for key, kept in (("background_load", "own_loads"), ("background_generation", "own_generators")):
+        if getattr(scenario.grid, kept) == "keep" and getattr(scenario.inputs, key) is None:
+            notes.append(
+                f"The net's {kept.replace('_', ' ')} stay at their nominal power, as inputs.{key} is not given."
+            )
+    return notes

@@ -1,0 +1,125 @@
+"""The homes table as a file: reading the user's, and writing the one that a run drew."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from mosaik_dr.core.errors import InputError, Problems, suggest
+from mosaik_dr.core.spreadsheet import as_text, from_text
+from mosaik_dr.devices.parameters import DeviceSettings
+from mosaik_dr.inputs import parse_numbers, read_table
+from mosaik_dr.scenario.explain import explain
+from mosaik_dr.scenario.population import PHASE_NAMES, devices_of
+from mosaik_dr.scenario.schema import MOST_HOMES, HomesSettings
+
+SERIES_COLUMNS = {"load": "load_column", "pv": "pv_column", "hot_water": "hot_water_column"}
+"""By key of ``[inputs]``, the column that names each home's own series in that file."""
+
+_TRUTHS = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "x"), True)
+_TRUTHS |= dict.fromkeys(("0", "0.0", "0,0", "no", "n", "false"), False)
+_PHASES = {name: name for name in PHASE_NAMES} | {"l1": "a", "l2": "b", "l3": "c"}
+_MOST_PER_COLUMN = 5
+
+
+def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
+    """The columns of a population that the file has, with NaN for its empty cells."""
+    devices = devices_of(settings)
+    parameters = [f"{name}.{key}" for name, (_, own) in devices.items() for key in own.parameters()]
+    known = ["home", "bus", "phase", "opt_out", *SERIES_COLUMNS.values(), *devices, *parameters]
+    cells = read_table(path, known)
+    cells.columns = [name.lower().replace(" ", "_") for name in cells.columns]
+    problems, columns = Problems(), {}
+    if not 1 <= len(cells) <= MOST_HOMES:
+        raise InputError(f"{path}: has {len(cells):,} rows; give one for each home, at most {MOST_HOMES:,}.")
+    if settings.count not in (None, len(cells)):
+        problems.add(
+            f"{path}: has {len(cells)} rows, but homes.count is {settings.count}. Remove homes.count."
+        )
+    for name in filter(None, cells.columns):
+        if name not in known:
+            problems.add(f"{path}: unknown column '{name}'. {suggest(name, known)}")
+            continue
+        with problems.collect():
+            numeric = name in parameters or name == "bus"
+            columns[name] = (
+                _numbers(cells[name], path) if numeric else _words(cells[name], name in devices, path)
+            )
+    given = pd.DataFrame(columns, cells.index)
+    for name, (_, own) in devices.items():
+        with problems.collect(str(path)):
+            _settle_device(given, name, own)
+    problems.raise_any()
+    return given.reset_index(drop=True)
+
+
+def homes_table_text(population: pd.DataFrame) -> str:
+    """CSV that reads back to the same population, and in which a spreadsheet takes no name for a formula."""
+    shown = population.dropna(axis=1, how="all").copy()
+    for name in shown:
+        if shown[name].dtype == bool:
+            shown[name] = np.where(shown[name], "yes", "no")
+        elif shown[name].dtype == object:
+            shown[name] = shown[name].map(as_text, na_action="ignore")
+    return str(shown.to_csv(index=False, lineterminator="\n"))
+
+
+def _numbers(cells: pd.Series, path: Path) -> pd.Series:
+    numbers = pd.Series(parse_numbers(cells), cells.index)
+    if cells.name == "bus":
+        _refuse(cells[(numbers % 1 > 0) | (numbers.abs() > 2**53)], "is not a pandapower bus index", path)
+    return numbers
+
+
+def _words(cells: pd.Series, is_device: bool, path: Path) -> pd.Series:
+    if cells.name == "home":
+        names = cells.map(from_text)
+        _refuse(cells[cells == ""], "is empty; name every home, or remove the column", path)
+        _refuse(
+            cells[names.duplicated() & (cells != "")], "names a second home; give each its own name", path
+        )
+        return (
+            names.astype(np.int64)
+            if all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in names)
+            else names
+        )
+    if is_device or cells.name in ("opt_out", "phase"):
+        meanings = _PHASES if cells.name == "phase" else _TRUTHS
+        values = cells.str.lower().map(meanings)
+        wanted = "a, b, c or abc" if cells.name == "phase" else "yes or no"
+        _refuse(cells[values.isna() & (cells != "")], f"should be {wanted}", path)
+        return values
+    return cells.map(from_text).where(cells != "")
+
+
+def _refuse(cells: pd.Series, complaint: str, path: Path) -> None:
+    if len(cells):
+        shown = cells.head(_MOST_PER_COLUMN).items()
+        raise InputError(
+            *(
+                f"{path}: line {line}, column '{cells.name}': '{cell:.60}' {complaint}."
+                for line, cell in shown
+            )
+        )
+
+
+def _settle_device(given: pd.DataFrame, name: str, own: DeviceSettings) -> None:
+    """Check each row's parameters, and give the device to a home that has parameters for it and does not say no."""
+    keys = {f"{name}.{key}": key for key in own.parameters() if f"{name}.{key}" in given}
+    values = given[list(keys)].rename(columns=keys)
+    described = values.notna().any(axis=1)
+    if not described.any():
+        return
+    stated = given.get(name, pd.Series(np.nan, given.index, object))
+    given[name] = stated.where(stated.notna() | ~described, True)
+    found: list[str] = []
+    defaults = own.model_dump()
+    for line, row in values[given[name].eq(True)].drop_duplicates().to_dict("index").items():
+        try:
+            type(own).model_validate(defaults | {key: value for key, value in row.items() if value == value})
+        except ValidationError as failure:
+            found += [f"line {line}, {name}: {explain(type(own), e).lstrip(': ')}" for e in failure.errors()]
+    if found:
+        raise InputError(*found[:_MOST_PER_COLUMN])

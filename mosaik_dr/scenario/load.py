@@ -1,0 +1,134 @@
+"""From a file and overrides to a checked scenario, with all problems reported at once."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from mosaik_dr.core.errors import InputError, Problems
+from mosaik_dr.network.bundled import bundled_feeders
+from mosaik_dr.scenario.case import build_case
+from mosaik_dr.scenario.explain import explain
+from mosaik_dr.scenario.file import as_tables, find_scenario, parse_setting, read_toml
+from mosaik_dr.scenario.schema import InputSettings, Scenario
+
+ScenarioLike = Scenario | str | Path | Mapping[str, Any]
+
+
+def load_scenario(
+    scenario: ScenarioLike = "neighbourhood", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a TOML file, a bundled scenario by name, or the same tables as a dict, and apply ``overrides``.
+
+    Overrides have dotted keys, as ``{"control.replan_minutes": 10}``; None restores a key's default. Paths in a
+    file are relative to that file, all others to the working folder. Raises InputError with every problem.
+    """
+    if isinstance(scenario, Scenario) and not overrides:
+        return scenario
+    problems, folder, where = Problems(), Path.cwd(), ""
+    if isinstance(scenario, Scenario | Mapping):
+        tables = as_tables(scenario) if isinstance(scenario, Scenario) else _plain(scenario)
+    else:
+        path = find_scenario(scenario)
+        tables, folder, where = read_toml(path), path.resolve().parent, "" if overrides else f"{scenario}: "
+    for key, value in (overrides or {}).items():
+        with problems.collect():
+            _override(tables, key.split("."), _anchored(key, _plain(value)))
+    checked, faulty = _validate(tables, folder, where, problems)
+    if problems and checked is not None and not faulty & {"time", "format"}:
+        with problems.collect():  # what is wrong with the files belongs in the same report
+            build_case(checked)
+    problems.raise_any()
+    assert checked is not None
+    return checked
+
+
+def load_with_settings(scenario: str, settings: Sequence[str], overrides: Mapping[str, Any]) -> Scenario:
+    """Likewise, with further overrides as the command line gives them: ``KEY=VALUE``."""
+    problems, parsed = Problems(), []
+    for setting in settings:
+        with problems.collect():
+            parsed.append(parse_setting(setting))
+    with problems.collect():
+        loaded = load_scenario(scenario, {**dict(parsed), **overrides})
+    problems.raise_any()
+    return loaded
+
+
+def _validate(
+    tables: dict[str, Any], folder: Path, where: str, problems: Problems
+) -> tuple[Scenario | None, set[Any]]:
+    """The scenario without its wrong keys, and the tables that had any."""
+    faulty: set[Any] = set()
+    for attempt in range(3):
+        try:
+            scenario = Scenario.model_validate(tables, context={"folder": folder})
+        except ValidationError as failure:
+            for error in failure.errors():
+                if attempt == 0 or (error["type"] == "value_error" and error["loc"][0] not in faulty):
+                    problems.add(where + explain(Scenario, error))
+                _remove(tables, error["loc"])
+            faulty |= {error["loc"][0] for error in failure.errors()}
+            continue
+        for key, conflict in scenario.conflicts().items():
+            if not faulty & {"time", "inputs"}:
+                problems.add(f"{where}{key}: {conflict}")
+        return scenario, faulty
+    return None, faulty
+
+
+def _remove(tables: dict[Any, Any], path: tuple[int | str, ...]) -> None:
+    if len(path) > 1 and isinstance(tables.get(path[0]), dict):
+        tables[path[0]].pop(path[1], None)
+    else:
+        tables.pop(path[0], None)
+
+
+def _override(tables: dict[str, Any], path: list[str], value: Any) -> None:
+    """A table that is given whole is merged into the one that is there; a file's options are replaced."""
+    for depth, name in enumerate(path[:-1], 1):
+        if _names_file(path[:depth]) and isinstance(tables.get(name), str):
+            tables[name] = {"file": tables[name]}
+        tables = tables.setdefault(name, {})
+        if not isinstance(tables, dict):
+            raise InputError(
+                f"{'.'.join(path)}: '{'.'.join(path[:depth])}' is a value, not a table; set it whole."
+            )
+    if value is None:
+        tables.pop(path[-1], None)
+    elif type(value) is dict and type(tables.get(path[-1])) is dict and not _names_file(path):
+        for key, inner in value.items():
+            _override(tables[path[-1]], [key], inner)
+    else:
+        tables[path[-1]] = value
+
+
+def _names_file(path: list[str]) -> bool:
+    return len(path) == 2 and path[0] in ("inputs", "forecast") and path[1] in InputSettings.model_fields
+
+
+def _anchored(key: str, value: Any) -> Any:
+    """The value with the paths in it made absolute, so that they are not taken relative to the scenario file."""
+    if type(value) is dict:
+        return {name: _anchored(f"{key}.{name}", inner) for name, inner in value.items()}
+    if not isinstance(value, str):
+        return value
+    is_feeder_file = key == "grid.feeder" and value not in bundled_feeders() and Path(value).suffix
+    is_library = value.lower().startswith(("pandapower:", "simbench:"))
+    is_path = key == "homes.table" or _names_file(key.removesuffix(".file").split("."))
+    return (
+        str(Path(value).expanduser().resolve()) if is_path or (is_feeder_file and not is_library) else value
+    )
+
+
+def _plain(value: Any) -> Any:
+    """A copy in TOML's types. A pandapower net, which is a dict too, stays as it is."""
+    if isinstance(value, Mapping) and "bus" not in value:
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return str(value) if isinstance(value, Path) else value

@@ -1,0 +1,122 @@
+"""The homes of a case as a table: drawn from the settings, then overlaid with what the user's table says.
+
+Columns: ``home``, ``bus``, ``phase``, ``opt_out``, a truth value named after each device, and
+``<device>.<parameter>``. Each column has a stream of draws to itself, so changing one leaves the others alone.
+"""
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.core.arrays import Bools, Floats, table
+from mosaik_dr.core.clock import Clock
+from mosaik_dr.core.errors import InputError, Problems
+from mosaik_dr.devices import KINDS
+from mosaik_dr.devices.fleet import Fleet
+from mosaik_dr.devices.parameters import DeviceSettings, Range, high, low
+from mosaik_dr.network import Feeder
+from mosaik_dr.network.connections import PHASES, Connections
+from mosaik_dr.scenario.schema import HomesSettings
+from mosaik_dr.uncertainty.dice import Dice
+from mosaik_dr.uncertainty.settings import NoiseSettings
+
+PHASE_NAMES = (*PHASES, "abc")
+_SIGNIFICANT_DIGITS = 4
+
+
+def devices_of(settings: HomesSettings) -> dict[str, tuple[str, DeviceSettings]]:
+    """The kind and the settings of each device name."""
+    by_kind: dict[str, DeviceSettings] = {kind: getattr(settings, kind) for kind in KINDS}
+    return {name: (kind, own) for kind, own in by_kind.items() for name in own.device_names(kind)}
+
+
+def draw_population(
+    settings: HomesSettings, feeder: Feeder, dice: Dice, given: pd.DataFrame | None
+) -> pd.DataFrame:
+    """``given`` has some of the columns, with NaN for each value that is to be drawn."""
+    count = (settings.count or len(feeder.load_points)) if given is None else len(given)
+    if given is None:
+        given = pd.DataFrame(index=range(count))
+    columns = {"home": given.get("home", pd.Series(range(count))), **_places(settings, feeder, dice, given)}
+
+    def overlay(name: str, drawn: Floats | Bools) -> Floats | Bools:
+        return (
+            np.where(given[name].notna(), given[name], drawn).astype(drawn.dtype) if name in given else drawn
+        )
+
+    columns["opt_out"] = overlay("opt_out", _choose(dice, "opt_out", count, settings.opt_out_share))
+    for name, (kind, own) in devices_of(settings).items():
+        preferred = np.asarray(columns["pv"]) if kind == "battery" else None
+        owns = columns[name] = overlay(name, _choose(dice, kind, count, own.share, preferred))
+        for parameter in own.parameters():
+            key = f"{name}.{parameter}"
+            columns[key] = np.where(
+                owns, overlay(key, _draw(dice, key, count, getattr(own, parameter))), np.nan
+            )
+    return pd.DataFrame(columns | {name: given[name] for name in given if name not in columns})
+
+
+def build_fleet(
+    population: pd.DataFrame, settings: HomesSettings, clock: Clock, noise: NoiseSettings
+) -> Fleet:
+    devices = []
+    for name, (kind, own) in devices_of(settings).items():
+        home = np.flatnonzero(population[name])
+        if len(home):
+            params = table(
+                len(home), **{key: population[f"{name}.{key}"].to_numpy()[home] for key in own.parameters()}
+            )
+            devices.append(KINDS[kind](name, home, params, own, len(population), clock, noise))
+    return Fleet(tuple(devices), population["opt_out"].to_numpy(bool))
+
+
+def connect(population: pd.DataFrame, feeder: Feeder) -> Connections:
+    problems = Problems()
+    astray = population[~population["bus"].isin(feeder.buses)]
+    for home, bus in astray[["home", "bus"]].head(20).itertuples(index=False):
+        reason = (
+            "is cut off or out of service" if bus in feeder.dead_buses else "is not a bus index of the feeder"
+        )
+        problems.add(f"home {home} is at bus {bus}, which {reason}. Move the home to an energised bus.")
+    problems.raise_any()
+    phase = population["phase"].map(PHASE_NAMES.index).to_numpy(np.int64)
+    return Connections(feeder.position(population["bus"].to_numpy()), phase, len(feeder.buses))
+
+
+def _places(settings: HomesSettings, feeder: Feeder, dice: Dice, given: pd.DataFrame) -> dict[str, pd.Series]:
+    """Homes are spread evenly over the load points. Where a point has no single phase, they take turns."""
+    count, points = len(given), feeder.load_points
+    bus = given.get("bus", pd.Series(np.nan, given.index))
+    if (points.empty and bus.isna().any()) or not count:
+        raise InputError(
+            "the feeder has no energised load to put a home on. Add loads to it, or give each home's bus in homes.table."
+        )
+    if bus.isna().any():
+        bus = bus.fillna(pd.Series(points["bus"].to_numpy()[np.arange(count) * len(points) // count]))
+    bus = bus.astype(np.int64)
+    phases_at = points[points["phase"] != "abc"].groupby("bus")["phase"].agg(list).to_dict()
+    turn = bus.groupby(bus).cumcount()
+    phase = pd.Series(
+        [
+            phases_at[at][nth % len(phases_at[at])] if at in phases_at else PHASES[home % 3]
+            for home, (at, nth) in enumerate(zip(bus, turn, strict=True))
+        ]
+    ).mask(_choose(dice, "three_phase", count, settings.three_phase_share), "abc")
+    return {
+        "bus": bus,
+        "phase": given["phase"].where(given["phase"].notna(), phase) if "phase" in given else phase,
+    }
+
+
+def _choose(dice: Dice, name: str, count: int, share: float, preferred: Bools | None = None) -> Bools:
+    """That share of the homes, to the nearest home. A larger share keeps the homes of a smaller one."""
+    rank = dice.generator("owners", name).random(count) - (0 if preferred is None else preferred)
+    return np.asarray(rank.argsort().argsort() < np.floor(share * count + 0.5))
+
+
+def _draw(dice: Dice, name: str, count: int, value: Range) -> Floats:
+    """Uniform in the range, and rounded so that the table reads well."""
+    drawn = dice.generator("parameter", name).uniform(low(value), high(value), count)
+    if low(value) == high(value):
+        return drawn
+    decimals = _SIGNIFICANT_DIGITS - 1 - int(np.floor(np.log10(max(abs(low(value)), abs(high(value))))))
+    return np.asarray(np.clip(drawn.round(decimals), low(value), high(value)))

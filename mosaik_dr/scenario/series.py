@@ -1,0 +1,124 @@
+"""From the files of ``[inputs]`` and ``[forecast]`` to rows of values for the homes, the market and the grid."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.core.clock import Clock
+from mosaik_dr.core.errors import InputError, Problems
+from mosaik_dr.inputs import Profile, SeriesSource, load_profile, load_profiles
+from mosaik_dr.network import Feeder
+from mosaik_dr.scenario.homes_table import SERIES_COLUMNS
+from mosaik_dr.scenario.schema import Files, HomeSeries, RatedSeries
+from mosaik_dr.uncertainty.conditions import SeriesRows
+from mosaik_dr.uncertainty.dice import Dice
+
+
+@dataclass
+class SeriesReader:
+    """Without a feeder and a population, which have problems of their own then, it only checks the files."""
+
+    clock: Clock
+    dice: Dice
+    feeder: Feeder | None
+    population: pd.DataFrame | None
+    problems: Problems
+    profiles: list[Profile] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _shifts: dict[str, list[int]] = field(default_factory=dict)
+
+    def read(self, table: str, files: Files) -> dict[str, SeriesRows]:
+        """A forecast is read on the same days as its input, so ``inputs`` comes first."""
+        series = {}
+        for key, source in files:
+            with self.problems.collect(f"{table}.{key}"):
+                if isinstance(source, HomeSeries):
+                    series[key] = self._for_homes(key, source)
+                elif isinstance(source, RatedSeries):
+                    series[key] = self._background(key, source)
+                elif isinstance(source, SeriesSource):
+                    series[key] = SeriesRows(
+                        self.clock, [(self._keep(load_profile(source, "price", self.clock)), 0)]
+                    )
+        return series
+
+    def check_together(self, series: dict[str, SeriesRows]) -> None:
+        currencies = sorted({profile.currency for profile in self.profiles if profile.currency})
+        if len(currencies) > 1:
+            self.problems.add(
+                f"inputs: the prices are in {' and '.join(currencies)}. Give them in one currency."
+            )
+        if currencies:
+            self.notes.append(f"All money is in {currencies[0]}, the tariff and the costs of discomfort too.")
+        if "buy_price" in series and "sell_price" in series:
+            buy, sell = (series[key].values(0, self.clock.steps)[0] for key in ("buy_price", "sell_price"))
+            if np.any(inverted := sell > buy + 1e-9):
+                when = self.clock.times_at(np.flatnonzero(inverted)[:1])[0]
+                self.problems.add(
+                    f"inputs.sell_price: is above buy_price at {when}. Swap or correct the two series."
+                )
+
+    def _for_homes(self, key: str, source: HomeSeries) -> SeriesRows:
+        homes = pd.DataFrame(index=[0]) if self.population is None else self.population
+        named = homes.get(SERIES_COLUMNS[key], pd.Series(None, homes.index, object))
+        quantity, users = (
+            ("flow", "water_heater") if key == "hot_water" else ("power", key.replace("load", "base_load"))
+        )
+        uses = homes.get(users, pd.Series(True, homes.index)).to_numpy(bool)
+        profiles: dict[str | None, Profile] = {}
+        if named.notna().any():
+            profiles |= load_profiles(source, quantity, self.clock, list(named.dropna().unique()))  # type: ignore[arg-type]
+        if source.column or not profiles:
+            profiles[None] = load_profile(source, quantity, self.clock)  # type: ignore[arg-type]
+        elif without := int((named.isna() & uses).sum()):
+            self.notes.append(f"{without} homes have no {SERIES_COLUMNS[key]}, so their {key} is synthetic.")
+        chosen = [profiles.get(name if isinstance(name, str) else None) for name in named]
+        for profile in profiles.values():
+            self._keep(profile)
+            if key == "pv":
+                _require_generation(profile, source, self.clock)
+        if key not in self._shifts:
+            self._shifts[key] = self._draw_shifts(
+                key, source, [p if use else None for p, use in zip(chosen, uses, strict=True)]
+            )
+        rows = [None if p is None else (p, shift) for p, shift in zip(chosen, self._shifts[key], strict=True)]
+        rated_kw = source.rated_kw if isinstance(source, RatedSeries) else None
+        if key == "pv" and rated_kw is None:
+            self.notes.append("The PV series has no rated_kw, so each home with PV generates it unscaled.")
+        return SeriesRows(
+            self.clock, rows, np.nan_to_num(homes.get("pv.rated_kw", 1.0)) / rated_kw if rated_kw else 1.0
+        )
+
+    def _draw_shifts(self, key: str, source: HomeSeries, profiles: list[Profile | None]) -> list[int]:
+        """Homes that share a series take different days of it, for as long as there are any."""
+        shifts = np.zeros(len(profiles), np.int64)
+        for profile in dict.fromkeys(filter(None, profiles)):
+            homes = [home for home, own in enumerate(profiles) if own is profile]
+            days = self.dice.generator("days", key).permutation(profile.day_shifts(source.spread_days))
+            shifts[homes] = np.resize(days, len(homes))
+            if len(days) < len(homes):
+                self.notes.append(
+                    f"{len(homes)} homes share {len(days)} different day(s) of the {key} series; see spread_days."
+                )
+        return list(shifts.tolist())
+
+    def _background(self, key: str, source: RatedSeries) -> SeriesRows:
+        """The series over its rating, or else over the net's total, multiplies each element's nominal power."""
+        profile = self._keep(load_profile(source, "power", self.clock))
+        if key == "background_generation":
+            _require_generation(profile, source, self.clock)
+        nominal_kw = 1.0 if self.feeder is None else abs(getattr(self.feeder, f"{key}_kva").real.sum())
+        if not nominal_kw:
+            raise InputError("the feeder keeps no such power to follow this series. Remove this key.")
+        return SeriesRows(self.clock, [(profile, 0)], 1 / (source.rated_kw or nominal_kw))
+
+    def _keep(self, profile: Profile) -> Profile:
+        self.profiles.append(profile)
+        return profile
+
+
+def _require_generation(profile: Profile, source: SeriesSource, clock: Clock) -> None:
+    values = profile.means(0, clock.steps)
+    if values.sum() < 0 and -values.min() > 0.1:
+        raise InputError(f"{source.file}: the series is mostly negative. Give generation as positive power.")

@@ -1,0 +1,1 @@
+"""Behaviour noise, the conditions that homes really meet, and forecasts of them."""
