@@ -1,12 +1,12 @@
 """The bundled feeders: each a folder with a ``feeder.toml`` and one CSV file per pandapower table."""
 
-import json
 import tomllib
 from typing import Any
 
 import pandas as pd
 
 from mosaik_dr.core.bundled import bundled_folder
+from mosaik_dr.network.geo import geo_texts
 
 
 def bundled_feeders() -> dict[str, str]:
@@ -21,6 +21,5 @@ def read_bundled(name: str) -> dict[str, Any]:
     net |= {file.stem: pd.read_csv(file, index_col=0) for file in sorted(folder.glob("*.csv"))}
     bus = net["bus"]
     if "x" in bus:
-        points = bus[["x", "y"]].to_numpy().tolist()
-        bus["geo"] = [json.dumps({"coordinates": point, "type": "Point"}) for point in points]
+        bus["geo"] = geo_texts(bus[["x", "y"]].to_numpy())
     return net

@@ -72,7 +72,7 @@ def build_circuit(tables: Tables, topology: Topology, f_hz: float) -> Circuit:
     node_kv = np.zeros(topology.node.max() + 1)
     node_kv[topology.node] = tables["bus"].loc[topology.buses, "vn_kv"]
     branches = _lines(tables["line"], f_hz) + _transformers(tables["trafo"])
-    through = (topology.branch_nodes >= 0).all(axis=1)
+    through = topology.through
     shunt_s = np.zeros((len(node_kv), 3), np.complex128)
     _add_shunts(shunt_s, tables["shunt"], topology)
     _add_open_branches(shunt_s, branches.select(~through), topology.branch_nodes[~through])
@@ -137,10 +137,10 @@ def _magnetising_pu(trafo: pd.DataFrame) -> Complexes:
 
 
 def _add_shunts(shunt_s: Complexes, shunt: pd.DataFrame, topology: Topology) -> None:
-    """A shunt's star point is not earthed, as in pandapower."""
+    """A shunt's star point is earthed, as in pandapower."""
     shunt = shunt[is_live(shunt, topology.buses)]
     admittance_s = (shunt["p_mw"] - 1j * shunt["q_mvar"]) * shunt["step"] / shunt["vn_kv"] ** 2
-    np.add.at(shunt_s, topology.node_of(shunt["bus"]), _sequences(0 * admittance_s, admittance_s))
+    np.add.at(shunt_s, topology.node_of(shunt["bus"]), _sequences(admittance_s, admittance_s))
 
 
 def _add_open_branches(shunt_s: Complexes, branches: Branches, nodes: Ints) -> None:

@@ -55,8 +55,8 @@ def make_engine(feeder: Feeder, name: str) -> Engine:
     engine = Engine(feeder, _solver(feeder, name))
     if engine.solve(np.zeros((len(feeder.buses), 3), np.complex128)) is None:
         raise InputError(
-            f"The engine '{name}' finds no power flow for the feeder even without load. Check the units of its "
-            "impedances and capacitances, and the shift_degree of transformers that form a loop."
+            f"The engine '{name}' finds no power flow for the feeder even without load. Check the units "
+            "of its impedances and capacitances, and the shift_degree of transformers that form a loop."
         )
     return engine
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from mosaik_dr.network.schema import NETWORK_TABLES, Tables
+from mosaik_dr.network.schema import Tables
 
 FORMAT_VERSION = "3.1.0"
 """The version of pandapower's file format whose column names the schema follows."""
 
 
 def net_json(tables: Tables, name: str, f_hz: float) -> str:
-    content = {table: _encode(tables[table]) for table in NETWORK_TABLES if len(tables[table])}
+    content = {element: _encode(table) for element, table in tables.items() if len(table)}
     header = {"version": FORMAT_VERSION, "format_version": FORMAT_VERSION, "name": name}
     net = content | header | {"f_hz": f_hz, "sn_mva": 1.0}
     return json.dumps(

@@ -1,6 +1,5 @@
 """A feeder that is ready for unbalanced power flow, and the steps that make it so."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,14 +15,15 @@ from mosaik_dr.core.errors import InputError
 from mosaik_dr.network.circuit import Circuit, build_circuit
 from mosaik_dr.network.export import net_json
 from mosaik_dr.network.findings import Findings, name_rows
+from mosaik_dr.network.geo import coordinates, geo_texts
 from mosaik_dr.network.own_power import background_kva, load_points
 from mosaik_dr.network.prepare import prepare
 from mosaik_dr.network.quiet import quiet
-from mosaik_dr.network.schema import ENDS, NETWORK_TABLES, Tables
+from mosaik_dr.network.schema import ENDS, Tables
 from mosaik_dr.network.settings import GridSettings
 from mosaik_dr.network.sources import read_net
 from mosaik_dr.network.tables import as_flags, checked_tables
-from mosaik_dr.network.topology import Topology, trace
+from mosaik_dr.network.topology import Topology, is_live, trace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +88,7 @@ class Feeder:
         with quiet():
             import pandapower
 
-            return pandapower.from_json_string(self.to_json(), convert=True)
+            return pandapower.from_json_string(self.to_json())
 
 
 def load_feeder(settings: GridSettings) -> Feeder:
@@ -112,8 +112,6 @@ def _build(net: Mapping[str, Any], settings: GridSettings) -> Feeder:
     generation = background_kva(tables, buses, "generators", settings.own_generators, findings)
     findings.raise_any()
     _note_what_is_left_out(net, tables, buses, findings)
-    _switch_off_dead_parts(tables, topology)
-    through = (topology.branch_nodes >= 0).all(axis=1)
     return Feeder(
         name=net["name"] if isinstance(net.get("name"), str) else "",
         f_hz=f_hz,
@@ -122,16 +120,16 @@ def _build(net: Mapping[str, Any], settings: GridSettings) -> Feeder:
         vn_kv=tables["bus"].loc[buses, "vn_kv"].to_numpy(),
         node=topology.node,
         area=topology.area,
-        coordinates=np.array([_point(geo) for geo in tables["bus"].loc[buses, "geo"]]),
-        sources=tables["ext_grid"].loc[tables["ext_grid"]["in_service"], ["bus"]].reset_index(),
-        branches=_branch_table(tables)[through].reset_index(drop=True),
-        rated_a=_rated_a(tables)[through],
+        coordinates=coordinates(tables["bus"].loc[buses, "geo"]),
+        sources=tables["ext_grid"].loc[is_live(tables["ext_grid"], buses), ["bus"]].reset_index(),
+        branches=_branch_table(tables)[topology.through].reset_index(drop=True),
+        rated_a=_rated_a(tables)[topology.through],
         is_radial=topology.is_radial,
         load_points=load_points(tables, buses),
         background_load_kva=loads,
         background_generation_kva=generation,
         assumptions=findings.assumptions,
-        tables={name: tables[name] for name in NETWORK_TABLES},
+        tables=_net_tables(tables, topology, findings),
         circuit=build_circuit(tables, topology, f_hz),
     )
 
@@ -156,21 +154,23 @@ def _note_what_is_left_out(net: Mapping[str, Any], tables: Tables, buses: Ints, 
         findings.assumptions.append("Feeder: its user_pf_options are not applied.")
 
 
-def _switch_off_dead_parts(tables: Tables, topology: Topology) -> None:
-    """Spare ``runpp_3ph`` the islands, which it does not always recognise."""
-    tables["bus"]["in_service"] = tables["bus"].index.isin(topology.buses)
-    charged = (topology.branch_nodes >= 0).any(axis=1)
-    tables["line"]["in_service"], tables["trafo"]["in_service"] = np.split(charged, [len(tables["line"])])
-    for name in ("ext_grid", "shunt"):
-        tables[name]["in_service"] &= tables[name]["bus"].isin(topology.buses)
-
-
-def _point(geo: str | None) -> tuple[float, float]:
-    try:
-        x, y, *_ = json.loads(geo or "")["coordinates"]
-        return float(x), float(y)
-    except (ValueError, TypeError, KeyError, RecursionError):
-        return np.nan, np.nan
+def _net_tables(tables: Tables, topology: Topology, findings: Findings) -> Tables:
+    """What ``runpp_3ph`` gets. It fails on a line to a bus that is off, and on a shunt at a source."""
+    line, trafo, source, shunt = (tables[name] for name in ("line", "trafo", "ext_grid", "shunt"))
+    line_on, trafo_on = np.split((topology.branch_nodes >= 0).any(axis=1), [len(line)])
+    source = source.assign(in_service=is_live(source, topology.buses), slack_weight=1.0)
+    shunt = shunt[is_live(shunt, topology.buses)]
+    fed = topology.node_of(source.loc[source["in_service"], "bus"])
+    at_source = pd.Series(np.isin(topology.node_of(shunt["bus"]), fed), shunt.index)
+    findings.assume("shunt", at_source, "counted, but not in grid.json, as it is at an external grid's bus.")
+    return {
+        "bus": tables["bus"].assign(geo=geo_texts(coordinates(tables["bus"]["geo"]))),
+        "ext_grid": source,
+        "line": line.assign(in_service=line_on),
+        "trafo": trafo.assign(in_service=trafo_on),
+        "switch": tables["switch"],
+        "shunt": shunt[~at_source],
+    }
 
 
 def _branch_table(tables: Tables) -> pd.DataFrame:

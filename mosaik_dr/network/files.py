@@ -6,6 +6,7 @@ tables, numbers and text only: a stored object, such as a controller, stays the 
 
 import json
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from mosaik_dr.core.errors import InputError
 from mosaik_dr.inputs import read_text
 from mosaik_dr.network.schema import SCHEMA, UNSUPPORTED
 
-MAX_FILE_MB = 500
+MAX_FILE_MB = 250
 
 _TABLES = (*SCHEMA, *UNSUPPORTED, "controller", "bus_geodata")
 _SETTINGS = ("name", "f_hz", "version", "format_version", "user_pf_options")
@@ -46,7 +47,7 @@ def _starts_like_a_pickle(path: Path) -> bool:
 def _check_size(size: int) -> None:
     if size > MAX_FILE_MB * 1e6:
         raise InputError(
-            f"It holds {size / 1e6:,.0f} MB; the limit is {MAX_FILE_MB} MB. Save it without profiles or results."
+            f"It holds {size / 1e6:,.0f} MB; the limit is {MAX_FILE_MB} MB. Remove profiles and results."
         )
 
 
@@ -57,6 +58,10 @@ def _read_json(path: Path) -> dict[str, Any]:
         if not isinstance(content, dict) or "bus" not in content:
             raise InputError(f"It is JSON, but not a pandapower net. {_REMEDY}")
         net = {name: _json_table(name, content[name]) for name in _TABLES if name in content}
+        if "parameters" in content:  # where pandapower 1.4 and 1.5 kept the settings
+            content |= (
+                _json_table("parameters", content["parameters"]).get("parameter", pd.Series()).to_dict()
+            )
         return net | {name: _json_setting(content[name]) for name in _SETTINGS if name in content}
     except json.JSONDecodeError as error:
         raise InputError(f"It is not valid JSON (line {error.lineno}: {error.msg}). {_REMEDY}") from None
@@ -83,8 +88,10 @@ def _json_table(name: str, stored: Any) -> pd.DataFrame:
         if name == "bus_geodata" and "features" in content:
             points = {int(f["id"]): f["geometry"]["coordinates"][:2] for f in content["features"]}
             return pd.DataFrame.from_dict(points, orient="index", columns=["x", "y"])
+        if stored.get("_class", "DataFrame") != "DataFrame":
+            raise TypeError("another kind of object")
         if stored.get("orient") != "split":
-            return pd.DataFrame(content).rename(index=int)
+            return pd.DataFrame(content)
         if any(len(row) != len(content["columns"]) for row in content["data"]):
             raise ValueError("rows of different lengths")
         return pd.DataFrame(content["data"], index=content["index"], columns=content["columns"])
@@ -110,6 +117,7 @@ def _read_sheets(path: Path) -> dict[str, pd.DataFrame]:
         with zipfile.ZipFile(path) as archive:
             _check_size(sum(member.file_size for member in archive.infolist()))
         with pd.ExcelFile(path, engine="openpyxl") as book:
+            _check_titles(book.sheet_names)
             cells = {
                 title: book.parse(title, header=None, dtype=object, keep_default_na=False, na_values=[""])
                 for title in book.sheet_names
@@ -122,6 +130,19 @@ def _read_sheets(path: Path) -> dict[str, pd.DataFrame]:
     return {title.strip().lower(): _sheet_table(title, sheet) for title, sheet in cells.items()}
 
 
+def _check_titles(titles: list[str]) -> None:
+    """A sheet called 'loads' or 'Switches' would otherwise be passed over."""
+    names = {title.strip().lower(): title for title in titles}
+    misspelt = [
+        f"The sheet '{names[table + ending]}' would not be read. Rename it to '{table}', or remove it."
+        for table in SCHEMA
+        for ending in ("s", "es")
+        if table + ending in names and table not in names
+    ]
+    if misspelt:
+        raise InputError(*misspelt)
+
+
 def _sheet_table(title: str, cells: pd.DataFrame) -> pd.DataFrame:
     """The first row that is not empty names the columns, and the first column holds the index."""
     cells = cells.dropna(how="all").dropna(how="all", axis=1)
@@ -131,4 +152,12 @@ def _sheet_table(title: str, cells: pd.DataFrame) -> pd.DataFrame:
     if header.iloc[0] in SCHEMA.get(title.strip().lower(), {}):
         raise InputError(f"The first column of the sheet '{title}' must hold the rows' indices. {_REMEDY}")
     table = cells.iloc[1:, 1:].set_axis(cells.iloc[1:, 0].tolist()).set_axis(header.iloc[1:].tolist(), axis=1)
-    return table.loc[:, table.columns != ""].infer_objects()
+    return table.loc[:, table.columns != ""].map(_unquote).infer_objects()
+
+
+def _unquote(cell: object) -> object:
+    """pandapower writes geodata, which is JSON text already, as JSON once more."""
+    if isinstance(cell, str) and cell.startswith('"{'):
+        with suppress(ValueError):
+            return json.loads(cell)
+    return cell

@@ -33,6 +33,9 @@ class Findings(Problems):
         self, element: str, table: pd.DataFrame, column: str, value: float | pd.Series, meaning: str = ""
     ) -> None:
         """Put ``value`` in the gaps of a column."""
-        used = table[column].isna() & table.get("in_service", True)
+        gaps = table[column].isna()
+        if not gaps.any():
+            return
+        used = gaps & table.get("in_service", True)
         self.assume(element, used, f"{column} is not given; taken as {meaning or format(value, 'g')}.")
         table[column] = table[column].fillna(value)

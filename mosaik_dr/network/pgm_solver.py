@@ -30,7 +30,7 @@ class PowerGridModelSolver:
     def voltages_pu(self, load_kva: Complexes) -> Complexes | None:
         try:
             if not self._stiff and self._correction is None:
-                self._correction = np.linalg.inv(self._source_response())
+                self._correction = np.linalg.inv(self._source_response()).astype(np.complex128)
             self._set_loads(load_kva)
             return self._calculate() if self._correction is None else self._hold_sources(self._correction)
         except (IterationDiverge, SparseMatrixError):

@@ -110,4 +110,4 @@ def _prepare_shunts(tables: Tables, findings: Findings) -> None:
         first = max(shunt.index, default=-1) + 1
         tables["shunt"] = pd.concat([shunt, added.set_axis(range(first, first + len(added)))])
         findings.assume("ward", chosen, "its constant impedance stays, as a shunt that counts among losses.")
-    tables["shunt"]["step_dependency_table"] = False
+    del tables["shunt"]["step_dependency_table"]

@@ -45,7 +45,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
     | {"vm_pu": _POSITIVE, "va_degree": _NUMBER_OR_0, "s_sc_max_mva": _LIMIT}
     | dict.fromkeys(["rx_max", "x0x_max", "r0x0_max"], _ANY_SIZE),
     "line": _BRANCH
-    | {"from_bus": _BUS, "to_bus": _BUS, "length_km": _POSITIVE, "type": _TEXT, "geo": _TEXT}
+    | {"from_bus": _BUS, "to_bus": _BUS, "length_km": _POSITIVE, "type": _TEXT}
     | {"r_ohm_per_km": _SIZE, "x_ohm_per_km": _NUMBER, "c_nf_per_km": _SIZE_OR_0, "g_us_per_km": _SIZE_OR_0}
     | {"r0_ohm_per_km": _ANY_SIZE, "x0_ohm_per_km": _ANY_NUMBER, "c0_nf_per_km": _ANY_SIZE}
     | {"max_i_ka": _LIMIT},
@@ -75,9 +75,6 @@ SCHEMA: dict[str, dict[str, Column]] = {
     "asymmetric_sgen": _BY_PHASE,
     "gen": _SCALED | {"p_mw": _NUMBER, "slack": _OPTION},
 }
-
-NETWORK_TABLES = ("bus", "ext_grid", "line", "trafo", "switch", "shunt")
-"""The tables that stay in a prepared net."""
 
 ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus")}
 

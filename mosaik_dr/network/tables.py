@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from mosaik_dr.core.arrays import Bools, Floats
 from mosaik_dr.core.errors import InputError
 from mosaik_dr.network.findings import Findings
-from mosaik_dr.network.schema import MAX_BUSES, SCHEMA, UNSUPPORTED, Column, Tables
+from mosaik_dr.network.schema import MAX_BUSES, SCHEMA, UNSUPPORTED, Tables
 
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _EXPECTED = {
@@ -26,11 +28,11 @@ _EXPECTED = {
 def checked_tables(net: Mapping[str, Any], findings: Findings) -> Tables:
     """Rows with a fault are left out; ``findings`` refuses those of them that are in service."""
     given = {name: _table(net, name, findings) for name in SCHEMA}
+    findings.raise_any()
     if given["bus"].empty:
         raise InputError("The net has no buses. Give a pandapower net with a 'bus' table.")
     if len(given["bus"]) > MAX_BUSES:
         raise InputError(f"The net has {len(given['bus']):,} buses; the limit is {MAX_BUSES:,}. Split it.")
-    findings.raise_any()
     for name, remedy in UNSUPPORTED.items():
         findings.refuse(
             name,
@@ -44,7 +46,7 @@ def checked_tables(net: Mapping[str, Any], findings: Findings) -> Tables:
 
 def as_flags(values: pd.Series) -> pd.Series:
     """True, False, or NaN for anything else. A plain cast would take the text 'false' for true."""
-    return values if values.dtype == bool else values.astype(str).str.strip().str.lower().map(_TRUTH)
+    return pd.Series([_TRUTH.get(str(value).strip().lower()) for value in values], values.index, object)
 
 
 def _table(net: Mapping[str, Any], name: str, findings: Findings) -> pd.DataFrame:
@@ -52,71 +54,61 @@ def _table(net: Mapping[str, Any], name: str, findings: Findings) -> pd.DataFram
     if not isinstance(table, pd.DataFrame):
         findings.add(f"'{name}' is not a table. Save the net again with pandapower.")
         return pd.DataFrame()
-    index = _as_numbers(pd.Series(table.index.to_flat_index()))
-    if not (_is_whole(index) & (index >= 0)).all() or index.duplicated().any():
+    index = _as_numbers(table.index.to_numpy())
+    if not (_is_whole(index) & (index >= 0)).all() or len(np.unique(index)) < len(index):
         findings.add(f"The {name} table needs an index of different whole numbers from 0 up. Renumber it.")
         return table
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
         findings.add(f"The {name} table has the column '{twice}' twice. Remove one.")
-    return table.set_axis(index.to_numpy(np.int64))
+        return pd.DataFrame()
+    return table.set_axis(index.astype(np.int64))
 
 
 def _in_service(table: pd.DataFrame) -> pd.Series:
-    return as_flags(table.get("in_service", pd.Series(True, table.index))).ne(False)
+    return as_flags(table["in_service"]).ne(False) if "in_service" in table else pd.Series(True, table.index)
 
 
 def _checked(name: str, given: pd.DataFrame, buses: pd.Index, findings: Findings) -> pd.DataFrame:
-    if len(given) == 0:
-        return pd.DataFrame({key: np.empty(0, _dtype(column)) for key, column in SCHEMA[name].items()})
-    used, faulty, columns = _in_service(given), pd.Series(False, given.index), {}
+    used = _in_service(given).to_numpy() | (name == "bus")  # other rows refer to a bus, so none is left out
+    sound, columns = np.ones(len(given), bool), {}
     for key, column in SCHEMA[name].items():
-        cells = given.get(key, pd.Series(np.nan, given.index))
-        columns[key], valid = _parse(cells, column, buses)
-        wrong = ~valid & (cells.notna() | column.required)
-        if (wrong & used).any():
-            first = cells[wrong & used].iloc[0]
-            found = "missing" if pd.isna(first) is True else f"'{str(first)[:40]}'"
-            findings.refuse(name, wrong & used, f"{key} is {found}. Set it to {_EXPECTED[column.kind]}.")
-        faulty |= wrong
-    table = pd.DataFrame(columns)[~faulty].astype({key: _dtype(c) for key, c in SCHEMA[name].items()})
+        cells = given[key].to_numpy() if key in given else np.full(len(given), np.nan)
+        columns[key], valid = _parse(cells, column.kind, buses)
+        wrong = ~valid & (pd.notna(cells) | column.required)
+        sound &= ~wrong
+        if (refused := wrong & used).any():
+            found = "missing" if pd.isna(cells[refused])[0] else f"'{str(cells[refused][0])[:40]}'"
+            problem = f"{key} is {found}. Set it to {_EXPECTED[column.kind]}."
+            findings.refuse(name, pd.Series(refused, given.index), problem)
+    table = pd.DataFrame({key: values[sound] for key, values in columns.items()}, given.index[sound])
     for key, column in SCHEMA[name].items():
         if column.default is not None:
             findings.fill(name, table, key, column.default)
     return table
 
 
-def _dtype(column: Column) -> type:
-    return {"text": object, "flag": bool, "bus": np.int64, "whole": np.int64}.get(column.kind, np.float64)
-
-
-def _parse(cells: pd.Series, column: Column, buses: pd.Index) -> tuple[pd.Series, pd.Series]:
+def _parse(cells: NDArray[Any], kind: str, buses: pd.Index) -> tuple[NDArray[Any], Bools]:
     """The values, and which of them are valid."""
-    if column.kind == "text":
-        texts = pd.Series([_as_text(cell) for cell in cells], cells.index, object)
-        return texts, pd.Series(True, cells.index)
-    if column.kind == "flag":
-        flags = as_flags(cells)
-        return flags.eq(True), flags.notna()
+    if kind == "text":
+        return np.array([_as_text(cell) for cell in cells], object), np.ones(len(cells), bool)
+    if kind == "flag":
+        flags = as_flags(pd.Series(cells)).to_numpy()
+        return flags.astype(bool), pd.notna(flags)
     values = _as_numbers(cells)
-    finite = np.isfinite(values) | (np.isposinf(values) & (column.kind == "limit"))
-    in_range = {
-        "bus": values.isin(buses),
-        "whole": _is_whole(values),
-        "number": True,
-        "positive": values > 0,
-        "not negative": values >= 0,
-        "limit": values >= 0,
-    }
-    return values, finite & in_range[column.kind]
+    if kind in ("bus", "whole"):
+        valid = np.isin(values, buses) if kind == "bus" else _is_whole(values)
+        return np.where(valid, values, -1).astype(np.int64), valid
+    in_range = {"number": values > -np.inf, "positive": values > 0}.get(kind, values >= 0)
+    return values, in_range & (np.isfinite(values) | (kind == "limit"))
 
 
-def _as_numbers(cells: pd.Series) -> pd.Series:
-    return pd.to_numeric(cells, errors="coerce").astype(np.float64)
+def _as_numbers(cells: NDArray[Any]) -> Floats:
+    return np.asarray(pd.to_numeric(cells, errors="coerce"), np.float64)
 
 
-def _is_whole(values: pd.Series) -> pd.Series:
-    return (values % 1 == 0) & (values.abs() < 2**53)
+def _is_whole(values: Floats) -> Bools:
+    return np.asarray((values % 1 == 0) & (np.abs(values) < 2**53))
 
 
 def _as_text(cell: object) -> str | None:

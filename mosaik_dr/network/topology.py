@@ -27,7 +27,12 @@ class Topology:
     is_radial: bool
 
     def node_of(self, buses: pd.Series) -> Ints:
-        return self.node[np.searchsorted(self.buses, buses.to_numpy(np.int64))]
+        return np.asarray(self.node[np.searchsorted(self.buses, buses.to_numpy(np.int64))])
+
+    @property
+    def through(self) -> Bools:
+        """(branch,) Energised, and closed at both ends."""
+        return np.asarray((self.branch_nodes >= 0).all(axis=1))
 
 
 def is_live(table: pd.DataFrame, buses: Ints) -> pd.Series:
@@ -41,6 +46,7 @@ def trace(tables: Tables, findings: Findings) -> Topology:
     usable = np.sort(bus.index[bus["in_service"]].to_numpy(np.int64))
     fed = source.loc[is_live(source, usable), "bus"].to_numpy(np.int64)
     if len(fed) == 0:
+        findings.raise_any()  # the external grid may have been left out for a fault of its own
         findings.add(
             "No external grid is in service at a bus in service. Add one (pandapower.create_ext_grid)."
         )
@@ -78,9 +84,9 @@ def _closed_ends(tables: Tables, name: str, usable: Ints, findings: Findings) ->
     """(row, 2) Whether each end of each line or transformer is connected to its bus."""
     table, switch = tables[name], tables["switch"]
     ends = table[list(ENDS[name])].to_numpy(np.int64)
-    closed: Bools = np.isin(ends, usable) & table[["in_service"]].to_numpy(bool)
-    if name == "trafo":  # as in pandapower, where only a line stays charged if one of its buses is off
-        closed &= closed.all(axis=1, keepdims=True)
+    has_buses = np.isin(ends, usable).all(axis=1)
+    findings.assume(name, table["in_service"] & ~has_buses, "off, because a bus of it is out of service.")
+    closed: Bools = np.column_stack([table["in_service"] & has_buses] * 2)
     opened = switch[~switch["closed"] & (switch["et"] == name[0])]
     rows = table.index.get_indexer(opened["element"])
     at_end = ends[rows] == opened[["bus"]].to_numpy()

@@ -106,13 +106,14 @@ def _fill_zero_sequence(trafo: pd.DataFrame, findings: Findings) -> None:
     for column in ("vk0_percent", "vkr0_percent", "mag0_percent"):
         trafo[column] = trafo[column].replace(0, np.nan)  # pandapower's other spelling of "not given"
     findings.fill("trafo", trafo, "vk0_percent", trafo["vk_percent"], "vk_percent")
+    given = trafo["vkr0_percent"].notna()
     in_proportion = trafo["vkr_percent"] * trafo["vk0_percent"] / trafo["vk_percent"]
     findings.fill("trafo", trafo, "vkr0_percent", in_proportion, "vkr_percent × vk0_percent / vk_percent")
     findings.fill("trafo", trafo, "mag0_percent", _NO_MAGNETISING_PERCENT, "1e8, no magnetising current")
     findings.fill("trafo", trafo, "mag0_rx", 0)
     findings.fill("trafo", trafo, "si0_hv_partial", 0.9)
     problem = "vkr0_percent is above vk0_percent, of which it is the real part. Correct one of them."
-    _refuse(trafo, trafo["vkr0_percent"] > trafo["vk0_percent"], problem, findings)
+    _refuse(trafo, given & (trafo["vkr0_percent"] > trafo["vk0_percent"]), problem, findings)
     _refuse(trafo, trafo["si0_hv_partial"] > 1, "si0_hv_partial is a share. Set it to 1 or less.", findings)
     trafo["si0_hv_partial"] = trafo["si0_hv_partial"].clip(1e-9, 1 - 1e-9)  # pandapower divides by both parts
 

@@ -55,8 +55,8 @@ def _check_flags(net: Mapping[str, Any]) -> None:
 def _convert(old: Mapping[str, Any], version: str) -> Mapping[str, Any]:
     net = pandapower.create_empty_network()
     for name in _CONVERTED:
-        if name in old and len(old[name]):
-            net[name] = old[name].copy()
+        if name in old and len(old[name].columns):
+            net[name] = old[name].rename(index=int)
             for key in {"in_service", "closed"} & set(net[name].columns):
                 net[name][key] = as_flags(net[name][key])
     net.version = net.format_version = version
