@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from mosaik_dr.cosim.controller import ControllerSimulator
     from mosaik_dr.cosim.grid import GridSimulator
     from mosaik_dr.cosim.homes import HomeSimulator
+    from mosaik_dr.cosim.world import add_to_world
     from mosaik_dr.inputs import read_series
     from mosaik_dr.results.reader import load_results
     from mosaik_dr.scenario.load import load_scenario
+    from mosaik_dr.studies.compare import compare
     from mosaik_dr.studies.plan import plan
     from mosaik_dr.studies.run import run
 
@@ -24,6 +26,8 @@ __all__ = [
     "HomeSimulator",
     "InputError",
     "RunError",
+    "add_to_world",
+    "compare",
     "load_results",
     "load_scenario",
     "plan",
@@ -37,6 +41,8 @@ _MODULES = {
     "HomeSimulator": "cosim.homes",
     "InputError": "core.errors",
     "RunError": "core.errors",
+    "add_to_world": "cosim.world",
+    "compare": "studies.compare",
     "load_results": "results.reader",
     "load_scenario": "scenario.load",
     "plan": "studies.plan",

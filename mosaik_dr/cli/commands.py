@@ -1,37 +1,24 @@
 """The commands. Each parses its options, calls a study and prints."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mosaik_dr.cli import console
-from mosaik_dr.cli.outcome import print_outcome, print_rows
-
-if TYPE_CHECKING:
-    from mosaik_dr.scenario.schema import Scenario
-
-app = typer.Typer(
-    help="Residential demand response on unbalanced feeders, as a mosaik co-simulation.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+from mosaik_dr.cli.options import (
+    Method,
+    Name,
+    Out,
+    Overwrite,
+    Quiet,
+    Resume,
+    Seed,
+    Sets,
+    app,
+    folder_from,
+    scenario_from,
 )
-
-Name = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name.")]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The result folder. [default: out, then out-2, ...]")
-]
-Method = Annotated[str | None, typer.Option(metavar="M", help="The coordination method; see `list`.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes population, noise and forecast errors.")]
-Sets = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as time.days=7. Repeatable."),
-]
-Resume = Annotated[bool, typer.Option("--resume", help="Continue an unfinished job in the result folder.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in the folder.")]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Print only errors.")]
+from mosaik_dr.cli.outcome import print_outcome, print_rows
 
 
 @app.command()
@@ -49,7 +36,7 @@ def run(
     with console.exit_status("The finished days are kept; --resume continues from there."):
         from mosaik_dr.studies import run
 
-        loaded, folder = _load(scenario, sets, method, seed), _folder(out, resume or overwrite)
+        loaded, folder = scenario_from(scenario, sets, method, seed), folder_from(out, resume or overwrite)
         with console.progress_bar("Steps", quiet) as progress:
             results = run.run(loaded, folder, resume=resume, overwrite=overwrite, progress=progress)
         if not quiet:
@@ -70,7 +57,7 @@ def plan(
     with console.exit_status():
         from mosaik_dr.studies import plan
 
-        loaded, folder = _load(scenario, sets, method, seed), _folder(out, overwrite)
+        loaded, folder = scenario_from(scenario, sets, method, seed), folder_from(out, overwrite)
         with console.progress_bar("", quiet):
             results = plan.plan(loaded, folder, overwrite=overwrite)
         if not quiet:
@@ -83,14 +70,10 @@ def check(scenario: Name = "neighbourhood", sets: Sets = None) -> None:
     with console.exit_status():
         from mosaik_dr.scenario.case import build_case
 
-        case = build_case(_load(scenario, sets))
-        buses, clock = len(case.feeder.buses), case.clock
-        console.out.print(
-            f"{scenario} is ready: {case.fleet.homes:,} homes, {buses:,} buses, {clock.steps:,} steps from {clock.start}."
-        )
-        console.out.print(
-            "Devices: " + ", ".join(f"{len(device):,} {device.name}" for device in case.fleet.devices)
-        )
+        case = build_case(scenario_from(scenario, sets))
+        size = f"{case.fleet.homes:,} homes, {len(case.feeder.buses):,} buses, {case.clock.steps:,} steps"
+        console.out.print(f"{scenario} is ready: {size} from {case.clock.start}.")
+        console.out.print("Devices: " + ", ".join(f"{len(device):,} {device.name}" for device in case.fleet.devices))
         console.out.print("Assumptions:", *case.assumptions, sep="\n- ")
 
 
@@ -101,9 +84,7 @@ def list_bundled() -> None:
     from mosaik_dr.methods import METHODS
     from mosaik_dr.network.bundled import bundled_feeders
 
-    first_lines = {
-        name: path.read_text("utf-8").partition("\n")[0] for name, path in bundled_scenarios().items()
-    }
+    first_lines = {name: path.read_text("utf-8").partition("\n")[0] for name, path in bundled_scenarios().items()}
     print_rows("Scenarios", {name: line.removeprefix("# ") for name, line in first_lines.items()})
     print_rows("Feeders", bundled_feeders())
     print_rows("Methods", METHODS)
@@ -111,9 +92,7 @@ def list_bundled() -> None:
 
 @app.command()
 def init(
-    name: Annotated[
-        str, typer.Argument(help="A bundled scenario, or a new name for a copy of neighbourhood.")
-    ],
+    name: Annotated[str, typer.Argument(help="A bundled scenario, or a new name for a copy of neighbourhood.")],
 ) -> None:
     """Copy a scenario to NAME.toml, to edit."""
     with console.exit_status():
@@ -121,20 +100,3 @@ def init(
 
         source, path = copy_scenario(name)
         console.out.print(f"Copied {source} to {path}. Edit it, then: mosaik-dr run {path}")
-
-
-def _load(
-    scenario: str, sets: list[str] | None, method: str | None = None, seed: int | None = None
-) -> "Scenario":
-    from mosaik_dr.scenario.load import load_with_settings
-
-    chosen = {
-        key: value for key, value in {"control.method": method, "seed": seed}.items() if value is not None
-    }
-    return load_with_settings(scenario, sets or [], chosen)
-
-
-def _folder(out: Path | None, latest: bool) -> Path:
-    from mosaik_dr.results.folder import default_folder
-
-    return out or default_folder(latest)

@@ -19,9 +19,7 @@ def exit_status(interrupted: str = "") -> Iterator[None]:
         yield
     except InputError as error:
         count = len(error.problems)
-        err.print(
-            "The input has a problem:" if count == 1 else f"The input has {count} problems:", style="bold red"
-        )
+        err.print("The input has a problem:" if count == 1 else f"The input has {count} problems:", style="bold red")
         for problem in error.problems:
             err.print(f"- {problem}")
         raise typer.Exit(2) from None

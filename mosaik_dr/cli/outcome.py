@@ -23,33 +23,26 @@ def print_outcome(summary: Mapping[str, Any], folder: Path) -> None:
     s = summary
     rows = {
         "Network limits": f"broken for {s['violation_minutes']} min" if s["violation_minutes"] else "kept",
-        "Total cost": f"{s['total_cost']:,.2f}  (energy {s['energy_cost']:,.2f}, discomfort {s['discomfort_cost']:,.2f}, "
-        f"EV shortfall {s['ev_shortfall_cost']:,.2f}, stored energy {s['stored_energy_cost']:+,.2f})",
+        "Total cost": f"{s['total_cost']:,.2f}",
+        "  of which": f"energy {s['energy_cost']:,.2f}, discomfort {s['discomfort_cost'] + s['ev_shortfall_cost']:,.2f}"
+        f", change in stored energy {s['stored_energy_cost']:,.2f}",
         "Energy": f"{s['energy_kwh']:,.0f} kWh  (losses {s['loss_kwh']:,.1f}, imbalance {s['imbalance_kwh']:,.1f})",
         "Peak": f"{s['peak_kw']:,.1f} kW",
-        "Comfort": f"{s['comfort_violation_kh']:,.2f} K·h outside the bands; EVs {s['ev_shortfall_kwh']:,.1f} kWh short",
+        "Comfort": f"{s['comfort_violation_kh']:,.2f} K·h out of band; EVs {s['ev_shortfall_kwh']:,.1f} kWh short",
     }
     if s["v_min_pu"] is not None:
-        rows["Voltage"] = (
-            f"{s['v_min_pu']:.3f} to {s['v_max_pu']:.3f} pu; unbalance up to {s['unbalance_percent']:.2f}%"
-        )
+        rows["Voltage"] = f"{s['v_min_pu']:.3f} to {s['v_max_pu']:.3f} pu; unbalance to {s['unbalance_percent']:.2f}%"
         rows["Loading"] = f"up to {s['loading_percent']:.0f}%"
     if s["import_excess_kwh"]:
-        rows["Contracted limit"] = (
-            f"exceeded by {s['import_excess_kwh']:,.1f} kWh; charge {s['peak_charge']:,.2f}"
-        )
+        rows["Contracted limit"] = f"exceeded by {s['import_excess_kwh']:,.1f} kWh; charge {s['peak_charge']:,.2f}"
     if s["unsolved_steps"]:
-        rows["Power flow"] = (
-            f"no solution in {s['unsolved_steps']} steps, which voltages and losses leave out"
-        )
+        rows["Power flow"] = f"no solution in {s['unsolved_steps']} steps, which voltages and losses leave out"
     if s["failed_plans"]:
         rows["Failed plans"] = str(s["failed_plans"])
     what = f"{s['steps']:,} steps, {s['replans']:,} re-plans"
     if "objective" in s:
         what = "the day-ahead plan, if its forecast comes true"
         ending = "converged" if s["converged"] else "not converged"
-        rows["Objective"] = (
-            f"{s['objective']:,.2f}  ({s['iterations']} rounds, {ending}, {s['solve_seconds']:.2f} s)"
-        )
+        rows["Objective"] = f"{s['objective']:,.2f}  ({s['iterations']} rounds, {ending}, {s['solve_seconds']:.2f} s)"
     print_rows(f"{s['method']}, seed {s['seed']}: {s['homes']:,} homes, {what}", rows)
     out.print(f"Results are in {folder}, with {len(s['assumptions'])} assumptions listed in summary.json.")

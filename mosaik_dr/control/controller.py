@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mosaik_dr.control.messages import HomeStates, Issue, Orders
+from mosaik_dr.control.estimator import Estimator
+from mosaik_dr.control.link import Link
+from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders
 from mosaik_dr.control.observer import Observer
 from mosaik_dr.control.purchase import Purchase
 from mosaik_dr.control.settings import ControlSettings
@@ -34,6 +36,7 @@ class Controller:
     forecaster: Forecaster
     market: Market
     observer: Observer
+    link: Link
     dice: Dice
     orders: Orders | None = None
     """The plan in force."""
@@ -44,16 +47,28 @@ class Controller:
         self._purchase: Purchase | None = None
         self._ordinary = (0, copy_tables(self.first_state))
         self._usual_kw = 0.0
+        self._estimator = Estimator(self.fleet, self.forecaster, self.link, copy_tables(self.first_state))
 
     def step(self, step: int, homes: HomeStates | None, grid: Measurement | None) -> Issue | None:
         """Take the measurements of the step before, and plan if it is time to."""
         if self._purchase is not None and grid is not None:
             self._purchase.record(step - 1, grid.p_kw)
-        since_midnight = step - self._clock.day_start(self._clock.day_of(step))
-        every = self._clock.steps_in(self.settings.replan_minutes)
-        if since_midnight and not (every and since_midnight % every == 0):
-            return None
-        return self.issue(self.problem(step, homes, grid))
+        if self.link.is_perfect:
+            return self.issue(self.problem(step, homes, grid)) if self._is_due(step) else None
+        issue, measured = None, self.first_state if homes is None else homes.state
+        if self._is_due(step):
+            self._estimator.receive(step, measured)
+            heard = homes is not None and self.link.fates("grid", step, 1)[0].item()
+            known = HomeStates(self._estimator.state, homes.load_kva if homes else np.zeros(0, complex))
+            issue = self.issue(self.problem(step, known, grid if heard else None))
+        self._estimator.advance(step, measured, self.orders, self._is_due(step + self.link.late_steps))
+        return issue
+
+    def remember(self) -> Memory:
+        return Memory(self.orders, self.memory, self._estimator.state)
+
+    def recall(self, memory: Memory) -> None:
+        self.orders, self.memory, self._estimator.state = memory
 
     def problem(self, step: int, homes: HomeStates | None = None, grid: Measurement | None = None) -> Problem:
         day = self._clock.day_of(step)
@@ -62,15 +77,11 @@ class Controller:
         if is_day_ahead:
             self._open_day(day)
         forecast = self.forecaster.forecast(step, slots.stop, DAY_AHEAD_NOTICE_HOURS * is_day_ahead)
-        target_kw = (
-            np.full(forecast.steps, np.nan) if self._purchase is None else self._purchase.target_kw(slots)
-        )
+        target_kw = np.full(forecast.steps, np.nan) if self._purchase is None else self._purchase.target_kw(slots)
         last_setpoint_kw, memory = {}, {}
         if self.orders is not None:
             old = Slots(self.orders.edges, slots.step_hours)
-            last_setpoint_kw = {
-                name: slots.carry(kw, old, np.nan) for name, kw in self.orders.setpoint_kw.items()
-            }
+            last_setpoint_kw = {name: slots.carry(kw, old, np.nan) for name, kw in self.orders.setpoint_kw.items()}
             memory = {name: slots.carry(values, old, 0.0) for name, values in self.memory.items()}
         return Problem(
             slots=slots,
@@ -92,6 +103,8 @@ class Controller:
         """Plan, and put the plan into force. If that fails the last plan stays, and the ordinary load is bought."""
         slots, began = problem.slots, time.perf_counter()
         try:
+            if self.link.is_down(slots.first):
+                raise SolveError("The controller is down.")
             plan, failure = _checked(self.method(problem)), None
             self.orders, self.memory = Orders(slots.edges, plan.setpoint_kw), plan.memory
         except SolveError as error:
@@ -102,7 +115,7 @@ class Controller:
             self._purchase = Purchase(self.market, self._clock.day_of(slots.first), slots.spread(feeder_kw))
         purchase_kw = self._purchase.kw if problem.is_day_ahead else None
         if failure is not None:
-            return Issue(slots.edges[:1], feeder_kw[:0], {}, [], False, seconds, failure, purchase_kw, {})
+            return Issue(slots.edges[:1], feeder_kw[:0], {}, [], False, seconds, failure, purchase_kw)
         return Issue(
             slots.edges,
             feeder_kw,
@@ -112,17 +125,20 @@ class Controller:
             seconds,
             None,
             purchase_kw,
-            plan.memory,
         )
+
+    def _is_due(self, step: int) -> bool:
+        """An outage skips re-plans. At midnight it counts as a failed plan, as something must be bought."""
+        since_midnight = step - self._clock.day_start(self._clock.day_of(step))
+        every = self._clock.steps_in(self.settings.replan_minutes)
+        return not since_midnight or (every > 0 and since_midnight % every == 0 and not self.link.is_down(step))
 
     def _slots(self, step: int, is_day_ahead: bool) -> Slots:
         """Whole slots from midnight on, but for the first, which starts now."""
         clock, settings = self._clock, self.settings
         stop = step + clock.steps_in(max(60 * settings.horizon_hours, settings.replan_minutes))
         if is_day_ahead:
-            stop = max(
-                stop, clock.day_start(clock.day_of(step) + 1) + clock.steps_in(60 * settings.overhang_hours)
-            )
+            stop = max(stop, clock.day_start(clock.day_of(step) + 1) + clock.steps_in(60 * settings.overhang_hours))
         edges = clock.edges(step, stop + clock.steps_in(settings.slot_minutes), settings.slot_minutes)
         return Slots(edges[: np.searchsorted(edges, stop) + 1], clock.step_hours)
 
@@ -140,12 +156,8 @@ class Controller:
             forecast = self.forecaster.forecast(first, stop, DAY_AHEAD_NOTICE_HOURS)
             _, p_kw, q_kvar = self.fleet.advance(state, self.fleet.exposure(forecast, state), stop - first)
         self._ordinary = (day + 1, state)
-        slots = Slots(
-            self._clock.edges(first, stop, self.market.settings.settlement_minutes), self._clock.step_hours
-        )
-        return slots.spread(
-            self.observer.view(forecast, slots).solve(slots.mean(p_kw), slots.mean(q_kvar)).supply_kw
-        )
+        slots = Slots(self._clock.edges(first, stop, self.market.settings.settlement_minutes), self._clock.step_hours)
+        return slots.spread(self.observer.view(forecast, slots).solve(slots.mean(p_kw), slots.mean(q_kvar)).supply_kw)
 
 
 def _checked(plan: Plan) -> Plan:

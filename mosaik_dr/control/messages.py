@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.devices.fleet import Tables
 
@@ -20,6 +22,13 @@ class Orders(NamedTuple):
     edges: Ints
     setpoint_kw: Mapping[str, Floats]
 
+    def at(self, step: int) -> dict[str, Floats]:
+        """(device, 1) by device name; outside the plan there are none."""
+        if not self.edges[0] <= step < self.edges[-1]:
+            return {}
+        slot = np.searchsorted(self.edges, step, side="right") - 1
+        return {name: values[:, [slot]] for name, values in self.setpoint_kw.items()}
+
 
 class Issue(NamedTuple):
     """The record of one attempt to plan. Arrays are per slot; after a failure they are empty."""
@@ -33,4 +42,11 @@ class Issue(NamedTuple):
     failure: str | None
     purchase_kw: Floats | None
     """(step,) The day's purchase, if this is its day-ahead plan."""
-    memory: Mapping[str, Floats]
+
+
+class Memory(NamedTuple):
+    """All that the controller carries over a midnight."""
+
+    orders: Orders | None
+    of_method: Mapping[str, Floats]
+    estimate: Tables

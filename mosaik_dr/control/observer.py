@@ -34,9 +34,7 @@ def background_kva(feeder: Feeder) -> Complexes:
 class Observer:
     """Power from outside is expected to stay as last measured, and so is the error of the model's voltages."""
 
-    def __init__(
-        self, feeder: Feeder, settings: GridSettings, connections: Connections, fleet: Fleet
-    ) -> None:
+    def __init__(self, feeder: Feeder, settings: GridSettings, connections: Connections, fleet: Fleet) -> None:
         self._feeder, self._settings, self._connections = feeder, settings, connections
         self._background_kva = background_kva(feeder)
         home_kw = np.full(fleet.homes, _UNRATED_KW)
@@ -53,9 +51,7 @@ class Observer:
         measured: Measurement | None = None,
     ) -> NetworkView:
         """``home_kva`` (home,) and ``measured`` are of the same step, the last before ``slots``."""
-        outside_kva = (
-            np.zeros(len(self._reach_kva), complex) if measured is None else measured.outside_kva.ravel()
-        )
+        outside_kva = np.zeros(len(self._reach_kva), complex) if measured is None else measured.outside_kva.ravel()
         if np.any((outside_kva != 0) & (self._reach_kva < _UNKNOWN_KVA)):
             self._reach_kva[outside_kva != 0] = _UNKNOWN_KVA
             self.__dict__.pop("_homes_on_feeder", None)

@@ -14,9 +14,7 @@ class ControlSettings(Settings):
     replan_minutes: int = Field(15, description="From 10 to 60; 0 follows the day-ahead schedule")
     slot_minutes: int = Field(15, ge=1, le=240, description="A plan holds each set-point for this long")
     horizon_hours: float = Field(24.0, gt=0, le=168, description="How far a re-plan looks ahead")
-    overhang_hours: float = Field(
-        8.0, ge=0, le=144, description="How far a day-ahead plan looks past its day"
-    )
+    overhang_hours: float = Field(8.0, ge=0, le=144, description="How far a day-ahead plan looks past its day")
     hems: Literal["fast", "exact"] = Field("fast", description="The homes' solver")
 
     @field_validator("method")

@@ -113,7 +113,7 @@ class Slots:
 
     @cached_property
     def hours(self) -> Floats:
-        return self.steps * self.step_hours
+        return self.steps.astype(np.float64) * self.step_hours
 
     def mean(self, per_step: Floats) -> Floats:
         """(..., step) to (..., slot)."""

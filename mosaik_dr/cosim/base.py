@@ -25,8 +25,8 @@ def ticks_per_step(step_minutes: float, time_resolution: float) -> int:
 
 
 def single(inputs: Inputs, entity: str, attribute: str) -> Any:
-    """The value of an input that takes one source; None if it has none."""
-    return next(iter(inputs.get(entity, {}).get(attribute, {}).values()), None)
+    """The packed message of an input that takes one source; None if it has none."""
+    return next(iter(inputs.get(entity, {}).get(attribute, {}).values()), None) or None
 
 
 class CaseSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
@@ -61,9 +61,10 @@ class CaseSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         return time + self._ticks
 
     def get_data(self, outputs: Mapping[str, list[str]]) -> Outputs:
-        return {
-            entity: {name: self.outputs[entity][name] for name in names} for entity, names in outputs.items()
-        }
+        return {entity: {name: self.outputs[entity][name] for name in names} for entity, names in outputs.items()}
+
+    def ends_day(self, step: int) -> bool:
+        return self.case.clock.day_of(step + 1) > self.case.clock.day_of(step)
 
     def start(self, checkpoint: Mapping[str, Any]) -> None:
         raise NotImplementedError

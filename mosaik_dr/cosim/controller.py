@@ -5,32 +5,28 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from mosaik_dr.control.messages import HomeStates, Issue, Orders
 from mosaik_dr.cosim.base import CaseSimulator, Inputs, single
 from mosaik_dr.cosim.wire import pack, unpack
-from mosaik_dr.network.snapshot import Measurement
 
 
 class ControllerSimulator(CaseSimulator):
-    """``orders`` and ``issue`` are None in a step with no new plan."""
+    """``orders`` and ``issue`` are None in a step with no new plan, and ``memory`` in all but a day's last."""
 
     models = {  # noqa: RUF012
-        "Controller": {"public": True, "params": [], "attrs": ["states", "measurement", "orders", "issue"]}
+        "Controller": {"public": True, "params": [], "attrs": ["states", "measurement", "orders", "issue", "memory"]}
     }
 
     def start(self, checkpoint: Mapping[str, Any]) -> None:
         self._controller = self.case.controller()
-        self._controller.orders = unpack(Orders, checkpoint.get("orders"))
-        if (issue := unpack(Issue, checkpoint.get("issue"))) is not None:
-            self._controller.memory = issue.memory
+        if "memory" in checkpoint:
+            self._controller.recall(unpack(checkpoint["memory"]))
         self._libraries = ThreadpoolController()
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        homes = unpack(HomeStates, single(inputs, "Controller", "states"))
-        grid = unpack(Measurement, single(inputs, "Controller", "measurement"))
-        with self._libraries.limit(
-            limits=1, user_api="blas"
-        ):  # the same sums in the same order on any machine size
+        homes = unpack(single(inputs, "Controller", "states"))
+        grid = unpack(single(inputs, "Controller", "measurement"))
+        with self._libraries.limit(limits=1, user_api="blas"):  # the same sums in the same order on any machine size
             issue = self._controller.step(step, homes, grid)
         orders = self._controller.orders if issue is not None and issue.failure is None else None
-        self.outputs["Controller"] = {"orders": pack(orders), "issue": pack(issue)}
+        memory = self._controller.remember() if self.ends_day(step) else None
+        self.outputs["Controller"] = {"orders": pack(orders), "issue": pack(issue), "memory": pack(memory)}

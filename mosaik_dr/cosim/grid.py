@@ -7,7 +7,6 @@ import numpy as np
 
 from mosaik_dr.control.observer import background_factors, background_kva
 from mosaik_dr.cosim.base import CaseSimulator, Inputs
-from mosaik_dr.cosim.homes import BusPower
 from mosaik_dr.cosim.wire import pack, unpack
 from mosaik_dr.network import make_engine
 from mosaik_dr.network.snapshot import Measurement, Snapshot
@@ -25,7 +24,7 @@ class GridSimulator(CaseSimulator):
         factors = background_factors(self.case.truth.between(step, step + 1))
         load_kva = (self._background_kva * factors[:, 0]).sum(axis=1).reshape(-1, 3)
         for packed in inputs.get("Grid", {}).get("bus_power", {}).values():
-            if (power := unpack(BusPower, packed)) is not None:
+            if (power := unpack(packed)) is not None:
                 load_kva[feeder.position(power.bus)] += power.load_kva
         snapshot = Snapshot.of(feeder, self.case.scenario.grid, load_kva, self._engine.solve(load_kva))
         measurement = Measurement(snapshot.vm_pu, snapshot.p_kw, np.zeros_like(load_kva))

@@ -7,39 +7,56 @@ simulator goes on changing can leak the present through a time-shifted link.
 import base64
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-_Message = TypeVar("_Message")
-_ARRAY = "__array__"
+from mosaik_dr.control.inbox import Letter
+from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders
+from mosaik_dr.core.arrays import Complexes, Ints
+from mosaik_dr.network.snapshot import Measurement, Snapshot
+from mosaik_dr.results.day import HomesStep
+
+
+class BusPower(NamedTuple):
+    """kW + j kvar (bus, 3) at the buses with these pandapower indices."""
+
+    bus: Ints
+    load_kva: Complexes
+
+
+_ARRAY, _MESSAGE = "__array__", "__message__"
+_MESSAGES: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (BusPower, HomesStep, HomeStates, Issue, Letter, Measurement, Memory, Orders, Snapshot)
+}
 
 
 def pack(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         kind = ",".join(value.dtype.names) + "," if value.dtype.names is not None else value.dtype.str
         return {_ARRAY: [kind, list(value.shape), base64.b64encode(value.tobytes()).decode("ascii")]}
-    if hasattr(value, "_asdict"):
-        return pack(value._asdict())
+    if type(value).__name__ in _MESSAGES:
+        return {_MESSAGE: [type(value).__name__, *map(pack, value)]}
     if isinstance(value, Mapping):
         return {key: pack(inner) for key, inner in value.items()}
-    if isinstance(value, list):
-        return [pack(tuple(inner) if isinstance(inner, tuple) else inner) for inner in value]
+    if isinstance(value, list | tuple):
+        return [pack(inner) for inner in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def unpack(kind: type[_Message], packed: Mapping[str, Any] | None) -> _Message | None:
-    """A named tuple from its packed fields; None from nothing."""
-    return kind(**_unpack(packed)) if packed else None
-
-
-def _unpack(value: Any) -> Any:
+def unpack(value: Any) -> Any:
+    if isinstance(value, list):
+        return [unpack(inner) for inner in value]
     if not isinstance(value, Mapping):
         return value
     if _ARRAY in value:
         kind, shape, text = value[_ARRAY]
         return np.ndarray(shape, _dtype(kind), bytearray(base64.b64decode(text)))
-    return {key: _unpack(inner) for key, inner in value.items()}
+    if _MESSAGE in value:
+        name, *fields = value[_MESSAGE]
+        return _MESSAGES[name](*map(unpack, fields))
+    return {key: unpack(inner) for key, inner in value.items()}
 
 
 @lru_cache(maxsize=256)

@@ -34,9 +34,7 @@ def connect_loop(world: mosaik.World, case: Case, recorder: Recorder) -> int:
         (grid, fleet, "measurement"),
     ):
         world.connect(source, target, name, time_shifted=True, initial_data={name: checkpoint.get(name, {})})
-    world.connect(controller, records, "issue", "orders")
-    world.connect(fleet, records, ("record", "homes"), "states")
+    world.connect(controller, records, "issue", "memory")
+    world.connect(fleet, records, ("record", "homes"), "states", "inbox")
     world.connect(grid, records, ("record", "grid"), "measurement")
-    return (case.clock.steps - recorder.steps_done) * ticks_per_step(
-        case.clock.step_minutes, world.time_resolution
-    )
+    return (case.clock.steps - recorder.steps_done) * ticks_per_step(case.clock.step_minutes, world.time_resolution)

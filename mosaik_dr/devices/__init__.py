@@ -9,7 +9,5 @@ from mosaik_dr.devices.hvac import Hvac
 from mosaik_dr.devices.pv import Pv
 from mosaik_dr.devices.water_heater import WaterHeater
 
-KINDS: dict[str, type[Device]] = {
-    kind.kind: kind for kind in (BaseLoad, Pv, Hvac, WaterHeater, Appliance, Ev, Battery)
-}
+KINDS: dict[str, type[Device]] = {kind.kind: kind for kind in (BaseLoad, Pv, Hvac, WaterHeater, Appliance, Ev, Battery)}
 """In the order in which they step: the battery comes last, since its rule answers to the rest of the home."""

@@ -28,9 +28,7 @@ class ApplianceSettings(DeviceSettings):
     rated_kw: Positive = Field((0.6, 1.6), description="Power while it runs")
     run_minutes: Positive = Field((60.0, 120.0), description="Length of a run")
     earliest_hour: ClockHour = Field((8.0, 21.0), description="When the window opens")
-    window_hours: Positive = Field(
-        (4.0, 10.0), description="From then until the run must be over; at most 24"
-    )
+    window_hours: Positive = Field((4.0, 10.0), description="From then until the run must be over; at most 24")
     delay_cost_per_hour: NonNegative = Field(0.002, description="Discomfort of waiting")
 
     def device_names(self, kind: str) -> list[str]:
@@ -65,9 +63,7 @@ class Appliance(Device):
         latest = np.take_along_axis(jobs["latest"], current, axis=1)
         return table(current.shape, job=current + days[0], urgent=steps >= latest)
 
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         _advance(self.params, state, exposure, setpoint_kw, self.clock.step_hours, trace)
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
@@ -91,7 +87,7 @@ class Appliance(Device):
                 opens=np.where(to_do, (jobs["opens"] - slots.first) * slots.step_hours, np.inf),
                 latest=(jobs["latest"] - slots.first) * slots.step_hours,
             ),
-            (slots.edges - slots.first) * slots.step_hours,
+            (slots.edges - slots.first).astype(np.float64) * slots.step_hours,
         )
 
     def _jobs(self, first: int, stop: int) -> tuple[range, Table]:
@@ -106,9 +102,7 @@ class Appliance(Device):
 
 
 @kernel
-def _advance(
-    units: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table
-) -> None:
+def _advance(units: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table) -> None:
     for i in range(len(units)):
         unit, now = units[i], state[i]
         for t in range(exposure.shape[1]):

@@ -79,9 +79,7 @@ class Device(ABC):
         """What weather and people do to each device, (device, step), given its state at the first step."""
 
     @abstractmethod
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         """Run rules, guard and physics over the steps of ``exposure``: update ``state`` and fill ``trace``.
 
         A set-point of NaN leaves the device to its rule. ``meters`` (device, step) holds the home's ``p_kw``

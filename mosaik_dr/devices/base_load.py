@@ -14,12 +14,8 @@ from mosaik_dr.uncertainty.dice import NOISE_BOUND
 class BaseLoadSettings(DeviceSettings):
     power_factor: Efficiency = Field(0.95, description="Lagging")
     daily_kwh: NonNegative = Field((7.0, 15.0), description="Habitual use, unless a file gives the load")
-    morning_hour: ClockHour = Field(
-        (6.5, 8.5), description="Centre of the morning peak, 12% of the day's use"
-    )
-    evening_hour: ClockHour = Field(
-        (18.0, 20.5), description="Centre of the evening peak, 30% of the day's use"
-    )
+    morning_hour: ClockHour = Field((6.5, 8.5), description="Centre of the morning peak, 12% of the day's use")
+    evening_hour: ClockHour = Field((18.0, 20.5), description="Centre of the evening peak, 30% of the day's use")
 
 
 class BaseLoad(Device):
@@ -49,9 +45,7 @@ class BaseLoad(Device):
             shock=conditions.noise("base load", self.homes, self.clock.step_minutes)[self.home],
         )
 
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         _advance(state, exposure, np.exp(-self.clock.step_hours / self.noise.base_load_hours), trace)
 
     def spread_kw(self, exposure: Table) -> Floats:

@@ -15,9 +15,7 @@ from mosaik_dr.uncertainty.conditions import Conditions
 
 
 class BatterySettings(DeviceSettings):
-    share: float = Field(
-        0.2, ge=0, le=1, description="Share of homes that have one; those with PV come first"
-    )
+    share: float = Field(0.2, ge=0, le=1, description="Share of homes that have one; those with PV come first")
     rated_kw: Positive = Field((3.0, 5.0), description="Greatest power in either direction")
     capacity_kwh: Positive = Field((8.0, 13.5), description="Of the cells")
     efficiency: Efficiency = Field(0.95, description="In each direction")
@@ -44,9 +42,7 @@ class Battery(Device):
     def exposure(self, conditions: Conditions, state: Table) -> Table:
         return table((len(self), conditions.steps))
 
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         _advance(self.params, state, setpoint_kw, meters, self.clock.step_hours, trace)
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
@@ -75,9 +71,7 @@ class Battery(Device):
 
 
 @kernel
-def _advance(
-    batteries: Table, state: Table, setpoint_kw: Floats, meters: Table, hours: float, trace: Table
-) -> None:
+def _advance(batteries: Table, state: Table, setpoint_kw: Floats, meters: Table, hours: float, trace: Table) -> None:
     for i in range(len(batteries)):
         battery, now = batteries[i], state[i]
         for t in range(setpoint_kw.shape[1]):

@@ -37,9 +37,7 @@ class EvSettings(DeviceSettings):
     target_soc: Fraction = Field(0.8, description="Wanted at departure; charging stops there")
     initial_gap_kwh: NonNegative = Field(0.0, description="How far below the target the run starts")
     departure_hour: ClockHour = Field((6.5, 8.5), description="Habitual")
-    arrival_hour: ClockHour = Field(
-        (16.5, 19.5), description="Habitual; on the next day if before the departure"
-    )
+    arrival_hour: ClockHour = Field((16.5, 19.5), description="Habitual; on the next day if before the departure")
     daily_km: NonNegative = Field((25.0, 75.0), description="Habitual")
     kwh_per_km: NonNegative = Field(0.18, description="Taken from the battery")
     shortfall_cost_per_kwh: NonNegative = Field(1.0, description="Of leaving below the target")
@@ -80,9 +78,7 @@ class Ev(Device):
             due_steps=trips["earliest"][rows, np.minimum(last + 1, len(days) - 1)] - steps,
         )
 
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         _advance(self.params, state, exposure, setpoint_kw, self.clock.step_hours, trace)
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
@@ -126,9 +122,7 @@ class Ev(Device):
     def _trips(self, days: range, dice: Dice | None) -> Table:
         """(device, day): the steps at which each trip ``leaves`` and ``returns``, its ``earliest`` start and kWh."""
         p, noise = self.params, self.noise
-        spreads = noise.scale * np.array(
-            [noise.departure_minutes / 60, noise.arrival_minutes / 60, noise.distance]
-        )
+        spreads = noise.scale * np.array([noise.departure_minutes / 60, noise.arrival_minutes / 60, noise.distance])
         spreads[:2] = np.minimum(spreads[:2], 2.0)  # so that no trip strays into another day's
         back_hour = p["arrival_hour"] + 24 * (p["arrival_hour"] < p["departure_hour"])
         trips = table((len(self), len(days)), leaves=0, returns=0, earliest=0, kwh=0)
@@ -152,9 +146,7 @@ class Ev(Device):
         away = (days == state["trip"][:, None]) & (state["plugged"][:, None] == 0)
         patience = self.clock.steps_in(self.noise.scale * self.noise.arrival_minutes)
         awaited = np.where(trips["returns"] < now, now + patience, trips["returns"])
-        trips["leaves"] = np.where(
-            begun, np.minimum(trips["leaves"], now - 1), np.maximum(trips["leaves"], now)
-        )
+        trips["leaves"] = np.where(begun, np.minimum(trips["leaves"], now - 1), np.maximum(trips["leaves"], now))
         later = np.maximum(trips["returns"], trips["leaves"] + 1)
         trips["returns"] = np.where(away, awaited, np.where(begun, now - 1, later))
 
@@ -173,9 +165,7 @@ def _drive(car: Any, now: Any, met: Any) -> float:
 
 
 @kernel
-def _advance(
-    cars: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table
-) -> None:
+def _advance(cars: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table) -> None:
     for i in range(len(cars)):
         car, now = cars[i], state[i]
         for t in range(exposure.shape[1]):
@@ -183,9 +173,7 @@ def _advance(
             record.miss = _drive(car, now, met)
             record.discomfort = car.shortfall_cost_per_kwh * record.miss
             if met.plugged:
-                filling_kw = max(car.target_soc * car.capacity_kwh - now.stored_kwh, 0.0) / (
-                    car.efficiency * hours
-                )
+                filling_kw = max(car.target_soc * car.capacity_kwh - now.stored_kwh, 0.0) / (car.efficiency * hours)
                 needed_kw = filling_kw - car.rated_kw * max(met.due_steps - 1, 0.0)
                 wanted_kw = np.inf if np.isnan(setpoint_kw[i, t]) else setpoint_kw[i, t]
                 record.p_kw = min(max(wanted_kw, needed_kw, 0.0), filling_kw, car.rated_kw)

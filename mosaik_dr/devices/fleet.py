@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,10 @@ class Fleet:
     @property
     def homes(self) -> int:
         return len(self.opted_out)
+
+    @cached_property
+    def by_name(self) -> dict[str, Device]:
+        return {device.name: device for device in self.devices}
 
     def as_believed(self, dice: Dice) -> "Fleet":
         return replace(self, devices=tuple(device.as_believed(dice) for device in self.devices))

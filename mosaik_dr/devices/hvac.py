@@ -20,7 +20,7 @@ from mosaik_dr.devices.base import TOLERANCE, Device
 from mosaik_dr.devices.parameters import Celsius, DeviceSettings, Efficiency, NonNegative, Positive
 from mosaik_dr.devices.tasks import Task, Terms
 from mosaik_dr.devices.tasks.switched import SwitchedTask
-from mosaik_dr.devices.thermal import planning_prices, record_comfort
+from mosaik_dr.devices.thermal import LEAST_MARGIN_K, planning_prices, record_comfort
 from mosaik_dr.uncertainty.conditions import Conditions
 from mosaik_dr.uncertainty.dice import NOISE_BOUND
 
@@ -33,9 +33,7 @@ class HvacSettings(DeviceSettings):
     rated_kw: Positive = Field((2.0, 3.0), description="Electric power when on")
     cooling_cop: NonNegative = Field((3.0, 3.6), description="At 35 °C outdoors; 0 for no cooling")
     heating_cop: NonNegative = Field((3.4, 4.0), description="At 7 °C outdoors; 0 for no heating")
-    cop_slope_per_k: NonNegative = Field(
-        0.02, description="Share of the COP lost per kelvin of harsher weather"
-    )
+    cop_slope_per_k: NonNegative = Field(0.02, description="Share of the COP lost per kelvin of harsher weather")
     resistance_k_per_kw: Positive = Field((5.0, 8.0), description="From indoors to outdoors")
     capacity_kwh_per_k: Positive = Field((2.5, 4.5), description="Of the air and what follows it closely")
     mass_kwh_per_k: NonNegative = Field(0.0, description="A second node for the building's mass; 0 for none")
@@ -83,9 +81,7 @@ class Hvac(Device):
             noise_k=self._noise_k(self.clock.step_hours) * noise,
         )
 
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         _advance(self._units, self._relaxation, state, exposure, setpoint_kw, self.clock.step_hours, trace)
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
@@ -98,22 +94,19 @@ class Hvac(Device):
         """The planner has one node: it takes the mass as a neighbour that settles toward the set-point."""
         p, units = self.params, self._units
         outward, inward = 1 / self.column("resistance_k_per_kw"), self._mass_conductance[:, None]
-        settled = 1 - np.exp(
-            -np.cumsum(slots.hours) * inward / np.maximum(self.column("mass_kwh_per_k"), 1e-9)
-        )
+        settled = 1 - np.exp(-np.cumsum(slots.hours) * inward / np.maximum(self.column("mass_kwh_per_k"), 1e-9))
         mass_c = state["mass_c"][:, None] + settled * (p["setpoint_c"] - state["mass_c"])[:, None]
         decay = np.exp(-slots.hours * (outward + inward) / self.column("capacity_kwh_per_k"))
         idle_kw = outward * slots.mean(exposure["idle_c"]) + inward * mass_c
         directions = self._useful_directions(state, exposure)
         level_kw = np.stack([np.zeros(len(self)), *directions.values()], axis=1) * self.column("rated_kw")
         pumped_kw = [
-            slots.mean(exposure[cop]) * np.nan_to_num(level_kw[:, [level]])
-            for level, cop in enumerate(directions, 1)
+            slots.mean(exposure[cop]) * np.nan_to_num(level_kw[:, [level]]) for level, cop in enumerate(directions, 1)
         ]
         heat_kw = idle_kw[..., None] + np.stack([np.zeros_like(decay), *pumped_kw], axis=2)
         rise_k = ((1 - decay) / (outward + inward))[..., None] * heat_kw
         rise_k += (slots.mean(exposure["noise_k"]) * slots.steps)[..., None]
-        margin_k = np.minimum(NOISE_BOUND * self._noise_k(_UNWATCHED_HOURS), self.column("band_k") / 2)
+        margin_k = np.minimum(LEAST_MARGIN_K + NOISE_BOUND * self._noise_k(_UNWATCHED_HOURS), self.column("band_k") / 2)
         kwh_per_k = p["capacity_kwh_per_k"] / np.maximum(np.maximum(p["cooling_cop"], p["heating_cop"]), 1)
         running = np.sign(level_kw) == state["mode"][:, None]
         return SwitchedTask(
@@ -122,15 +115,10 @@ class Hvac(Device):
                 start_c=state["air_c"],
                 level=running.argmax(axis=1),
                 locked_hours=state["locked_hours"],
-                **{
-                    name: units[name]
-                    for name in ("min_on_hours", "min_off_hours", "setpoint_c", "min_c", "max_c")
-                },
+                **{name: units[name] for name in ("min_on_hours", "min_off_hours", "setpoint_c", "min_c", "max_c")},
                 drift_price=p["drift_cost_per_kh"],
                 **planning_prices(terms, kwh_per_k, p["violation_cost_per_kh"]),
-                end_price=-terms.stored_per_kwh
-                * p["capacity_kwh_per_k"]
-                * self._kwh_per_heat(exposure[:, -1]),
+                end_price=-terms.stored_per_kwh * p["capacity_kwh_per_k"] * self._kwh_per_heat(exposure[:, -1]),
             ),
             table(
                 decay.shape,
@@ -179,9 +167,7 @@ class Hvac(Device):
     def _relaxation(self) -> Floats:
         """(device, 2, 2): what one step leaves of the air's and the mass's distance from equilibrium."""
         p, inward = self.params, self._mass_conductance
-        air = np.stack([-1 / p["resistance_k_per_kw"] - inward, inward], axis=1) / self.column(
-            "capacity_kwh_per_k"
-        )
+        air = np.stack([-1 / p["resistance_k_per_kw"] - inward, inward], axis=1) / self.column("capacity_kwh_per_k")
         mass = np.stack([inward, -inward], axis=1) / np.maximum(self.column("mass_kwh_per_k"), 1e-9)
         return np.ascontiguousarray(expm(np.stack([air, mass], axis=1) * self.clock.step_hours))
 
@@ -200,9 +186,7 @@ class Hvac(Device):
 
 
 @kernel
-def _relax(
-    unit: Any, relaxation: Floats, air_c: float, mass_c: float, met: Any, mode: int
-) -> tuple[float, float]:
+def _relax(unit: Any, relaxation: Floats, air_c: float, mass_c: float, met: Any, mode: int) -> tuple[float, float]:
     """Both temperatures one step on, without noise. ``mode`` is 1 to heat, -1 to cool, 0 for off."""
     cop = met.heating_cop if mode > 0 else met.cooling_cop
     settled_c = met.idle_c + unit.resistance_k_per_kw * mode * cop * unit.rated_kw
@@ -242,9 +226,7 @@ def _guard(unit: Any, relaxation: Floats, now: Any, met: Any, wanted: int, hours
         return int(now.mode)
     best, least_k = 0, np.inf
     for mode in (wanted, 0, 1, -1):
-        possible = mode == 0 or (
-            mode * now.mode >= 0 and (met.heating_cop if mode > 0 else met.cooling_cop) > 0
-        )
+        possible = mode == 0 or (mode * now.mode >= 0 and (met.heating_cop if mode > 0 else met.cooling_cop) > 0)
         if possible:
             breach_k = _breach_k(unit, relaxation, now, met, mode, hours)
             if breach_k < least_k - TOLERANCE:

@@ -48,18 +48,12 @@ VoltWatt = Annotated[list[list[float]], _curve([[1.06, 1.0], [1.10, 0.2]]), Afte
 
 class PvSettings(DeviceSettings):
     share: float = Field(0.4, ge=0, le=1, description="Share of homes that have it")
-    rated_kw: Positive = Field(
-        (3.0, 6.0), description="Of the modules at standard conditions, and of the inverter"
-    )
+    rated_kw: Positive = Field((3.0, 6.0), description="Of the modules at standard conditions, and of the inverter")
     tilt_deg: Degrees = Field((15.0, 35.0), description="From horizontal")
     azimuth_deg: Degrees = Field((135.0, 225.0), description="180 faces the equator, 90 east, 270 west")
     losses: Fraction = Field(0.14, description="Share lost in wiring, soiling and the inverter")
-    max_curtailment: Fraction = Field(
-        1.0, description="Share of the output that a set-point may cut; 0 for none"
-    )
-    volt_var: VoltVar = Field(
-        [], description="true, or points [pu, reactive power given as a share of the rating]"
-    )
+    max_curtailment: Fraction = Field(1.0, description="Share of the output that a set-point may cut; 0 for none")
+    volt_var: VoltVar = Field([], description="true, or points [pu, reactive power given as a share of the rating]")
     volt_watt: VoltWatt = Field([], description="true, or points [pu, most output as a share of the rating]")
 
 
@@ -76,9 +70,7 @@ class Pv(Device):
             return table(shape, available_kw=np.maximum(conditions.series["pv"][self.home], 0))
         return table(shape, available_kw=self._output_kw(conditions.weather))
 
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         settings, rated_kw = cast(PvSettings, self.settings), self.column("rated_kw")
         available_kw = exposure["available_kw"]
         least_kw = available_kw * (1 - self.column("max_curtailment"))
@@ -89,9 +81,7 @@ class Pv(Device):
         if settings.volt_var:
             _respond(state["support"], settings.volt_var, meters["vm_pu"][:, 0])
             given_kvar = state["support"][:, None] * rated_kw
-            output_kw = np.minimum(
-                output_kw, np.sqrt(rated_kw**2 - given_kvar**2)
-            )  # reactive power has priority
+            output_kw = np.minimum(output_kw, np.sqrt(rated_kw**2 - given_kvar**2))  # reactive power has priority
             trace["q_kvar"] = -given_kvar
         trace["p_kw"] = -output_kw
         trace["miss"] = (available_kw - output_kw) * self.clock.step_hours
@@ -107,9 +97,7 @@ class Pv(Device):
         from pvlib import irradiance, pvsystem, temperature
 
         zenith, azimuth = weather["sun_zenith_deg"], weather["sun_azimuth_deg"]
-        facing = np.where(
-            weather["latitude_deg"] < 0, 180 - self.column("azimuth_deg"), self.column("azimuth_deg")
-        )
+        facing = np.where(weather["latitude_deg"] < 0, 180 - self.column("azimuth_deg"), self.column("azimuth_deg"))
         plane_w_m2 = irradiance.get_total_irradiance(
             self.column("tilt_deg"), facing, zenith, azimuth,
             weather["dni_w_m2"], weather["ghi_w_m2"], weather["dhi_w_m2"],

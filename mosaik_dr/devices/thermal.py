@@ -8,6 +8,9 @@ from mosaik_dr.core.arrays import Floats, kernel
 from mosaik_dr.devices.base import TOLERANCE
 from mosaik_dr.devices.tasks import Terms
 
+LEAST_MARGIN_K = 0.05
+"""A plan keeps this far inside the band even without noise, as it sees only means over slots."""
+
 # Per hour and per kWh of electricity that it would take to restore the temperature:
 _MARGIN_TIMES_TYPICAL_PRICE = 10.0
 _LIMIT_TIMES_HIGHEST_PRICE = 1000.0

@@ -18,7 +18,7 @@ from mosaik_dr.devices.habits import block
 from mosaik_dr.devices.parameters import Celsius, ClockHour, DeviceSettings, NonNegative, Positive
 from mosaik_dr.devices.tasks import Task, Terms
 from mosaik_dr.devices.tasks.switched import SwitchedTask
-from mosaik_dr.devices.thermal import planning_prices, record_comfort
+from mosaik_dr.devices.thermal import LEAST_MARGIN_K, planning_prices, record_comfort
 from mosaik_dr.uncertainty.conditions import Conditions
 from mosaik_dr.uncertainty.dice import NOISE_BOUND
 
@@ -40,9 +40,7 @@ class WaterHeaterSettings(DeviceSettings):
     room_c: Celsius = Field(20.0, description="Around the tank")
     daily_l: NonNegative = Field((120.0, 240.0), description="Habitual use, unless a file gives the draws")
     morning_hour: ClockHour = Field((6.0, 8.0), description="35% of the day's use, over half an hour")
-    evening_hour: ClockHour = Field(
-        (18.5, 22.0), description="40% over an hour; the rest from 07:00 to 23:00"
-    )
+    evening_hour: ClockHour = Field((18.5, 22.0), description="40% over an hour; the rest from 07:00 to 23:00")
     drift_cost_per_kh: NonNegative = Field(0.0, description="Discomfort of distance from the set-point")
     violation_cost_per_kh: NonNegative = Field(0.2, description="Further discomfort outside the band")
 
@@ -72,13 +70,9 @@ class WaterHeater(Device):
             + 0.25 * block(hour, step_hours, 7.0, 16.0)
         )
         noise = self._relative_noise * conditions.noise("hot water", self.homes, 60)[self.home]
-        return table(
-            habit.shape, flow_l_per_h=self.measured(conditions, "hot_water", habit * np.maximum(1 + noise, 0))
-        )
+        return table(habit.shape, flow_l_per_h=self.measured(conditions, "hot_water", habit * np.maximum(1 + noise, 0)))
 
-    def advance(
-        self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table
-    ) -> None:
+    def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
         _advance(self.params, state, exposure, setpoint_kw, self.clock.step_hours, trace)
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
@@ -94,9 +88,7 @@ class WaterHeater(Device):
         level_kw = np.stack([np.zeros(len(self)), p["rated_kw"]], axis=1)
         idle_c = self.column("room_c") - resistance * slots.mean(draw_kw)
         rise_k = (1 - decay)[..., None] * (idle_c[..., None] + (resistance * level_kw)[:, None, :])
-        margin_k = (
-            NOISE_BOUND * self._relative_noise * self._last_hour_kwh(draw_kw, slots) / capacity[:, None]
-        )
+        margin_k = self._margin_kwh(draw_kw, slots) / capacity[:, None]
         return SwitchedTask(
             table(
                 len(self),
@@ -113,19 +105,27 @@ class WaterHeater(Device):
             table(
                 decay.shape,
                 decay=decay,
-                soft_min_c=np.minimum(self.column("min_c") + margin_k, self.column("setpoint_c")),
-                soft_max_c=self.column("max_c"),
+                soft_min_c=np.minimum(self.column("min_c") + LEAST_MARGIN_K + margin_k, self.column("setpoint_c")),
+                soft_max_c=self.column("max_c") - LEAST_MARGIN_K,
             ),
             rise_k,
             level_kw,
             slots.hours,
         )
 
-    def _last_hour_kwh(self, draw_kw: Floats, slots: Slots) -> Floats:
-        """(device, slot): the heat drawn in the hour before each slot's end, which the noise scales as one."""
-        drawn_kwh = np.pad(np.cumsum(draw_kw, axis=1), [(0, 0), (1, 0)]) * self.clock.step_hours
-        ends = slots.edges[1:] - slots.first
-        return np.asarray(drawn_kwh[:, ends] - drawn_kwh[:, np.maximum(ends - self.clock.steps_in(60), 0)])
+    def _margin_kwh(self, draw_kw: Floats, slots: Slots) -> Floats:
+        """(device, slot): the heat to keep in hand at each slot's end.
+
+        It covers the noise on the last hour's draws, and the dip within the slots on either side where a draw
+        is not spread evenly over them.
+        """
+        hours, ends = self.clock.step_hours, slots.edges[1:] - slots.first
+        drawn_kwh = np.pad(np.cumsum(draw_kw, axis=1), [(0, 0), (1, 0)]) * hours
+        last_hour_kwh = drawn_kwh[:, ends] - drawn_kwh[:, np.maximum(ends - self.clock.steps_in(60), 0)]
+        ahead_kwh = drawn_kwh[:, 1:] - np.cumsum(slots.spread(slots.mean(draw_kw)), axis=1) * hours
+        dip_kwh = np.maximum.reduceat(ahead_kwh, ends - slots.steps, axis=1)
+        dip_kwh[:, :-1] = np.maximum(dip_kwh[:, :-1], dip_kwh[:, 1:])
+        return np.asarray(NOISE_BOUND * self._relative_noise * last_hour_kwh + dip_kwh)
 
     @property
     def _relative_noise(self) -> float:
@@ -157,9 +157,7 @@ def _relax(tank: Any, water_c: float, heater_kw: float, flow_l_per_h: float, hou
 
 
 @kernel
-def _advance(
-    tanks: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table
-) -> None:
+def _advance(tanks: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table) -> None:
     for i in range(len(tanks)):
         tank, now = tanks[i], state[i]
         for t in range(exposure.shape[1]):

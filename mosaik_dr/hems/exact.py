@@ -55,9 +55,7 @@ def minimise(cost: Any, constraints: list[Any]) -> None:
 
 def _cost(home: Agenda, signal: Signal) -> float:
     p_kw, q_kvar, own_cost = home.totals
-    return float(
-        (signal.curve.cost(p_kw, home.hours) + (signal.price_per_kvarh * q_kvar) @ home.hours + own_cost)[0]
-    )
+    return float((signal.curve.cost(p_kw, home.hours) + (signal.price_per_kvarh * q_kvar) @ home.hours + own_cost)[0])
 
 
 def _solve_home(home: Agenda, signal: Signal) -> None:

@@ -18,9 +18,7 @@ def improve(agenda: Agenda, signal: Signal, passes: int, least_gain: float) -> N
     others = [entry for entry in agenda.entries if not isinstance(entry.task, CurtailmentTask)]
     free_kw = np.zeros_like(agenda.totals.p_kw)
     for entry in curtailing:
-        full, least = (
-            entry.task.follow(entry.rows, np.full_like(entry.schedule.p_kw, kw)) for kw in (np.nan, 0)
-        )
+        full, least = (entry.task.follow(entry.rows, np.full_like(entry.schedule.p_kw, kw)) for kw in (np.nan, 0))
         agenda.reschedule(entry, full)
         free_kw[entry.home] += least.p_kw - full.p_kw
     may_curtail = bool(((signal.curve.price_per_kwh[..., 0] < 0) & (free_kw > 0)).any())
@@ -36,9 +34,7 @@ def improve(agenda: Agenda, signal: Signal, passes: int, least_gain: float) -> N
 def _improve_device(agenda: Agenda, entry: Entry, signal: Signal, least_gain: float) -> bool:
     curve, old = _curve_seen_by(entry, agenda, signal), entry.schedule
     new = entry.task.solve(entry.rows, curve)
-    gain = (
-        curve.cost(old.p_kw, agenda.hours) + old.own_cost - curve.cost(new.p_kw, agenda.hours) - new.own_cost
-    )
+    gain = curve.cost(old.p_kw, agenda.hours) + old.own_cost - curve.cost(new.p_kw, agenda.hours) - new.own_cost
     better = gain > least_gain
     if changed := bool(better.any()):
         agenda.reschedule(entry, new, better)
@@ -48,7 +44,4 @@ def _improve_device(agenda: Agenda, entry: Entry, signal: Signal, least_gain: fl
 def _curve_seen_by(entry: Entry, agenda: Agenda, signal: Signal) -> Curve:
     rest_kw = agenda.totals.p_kw[entry.home] - entry.schedule.p_kw
     reactive_per_kwh = signal.price_per_kvarh[entry.home] * entry.kvar_per_kw[:, None]
-    knots_kw, price_per_kwh = signal.curve
-    return Curve(
-        knots_kw[entry.home] - rest_kw[..., None], price_per_kwh[entry.home] + reactive_per_kwh[..., None]
-    )
+    return signal.curve.beside(entry.home, rest_kw, reactive_per_kwh)

@@ -44,11 +44,7 @@ class Households:
         for device in fleet.devices:
             name, willing = device.name, ~fleet.opted_out[device.home]
             chosen = device if willing.all() else device.take(willing)
-            task = (
-                chosen.task(state[name][willing], exposure[name][willing], slots, terms)
-                if len(chosen)
-                else None
-            )
+            task = chosen.task(state[name][willing], exposure[name][willing], slots, terms) if len(chosen) else None
             ruled[name] = ~willing | (task is None)
             if task is not None:
                 shape = (len(chosen), len(slots))
@@ -99,10 +95,9 @@ class Households:
 
     def setpoints(self) -> dict[str, Floats]:
         """(device, slot) by device name, for the homes' own use; NaN where a device keeps to its rule."""
-        devices = {device.name: device for device in self._fleet.devices}
         setpoint_kw = {}
         for entry in self._agenda.entries:
-            device = devices[entry.name]
+            device = self._fleet.by_name[entry.name]
             setpoint_kw[entry.name] = np.full((len(device), len(self._agenda.hours)), np.nan)
             setpoint_kw[entry.name][~self._fleet.opted_out[device.home]] = entry.schedule.setpoint_kw
         return setpoint_kw
@@ -115,15 +110,9 @@ def _threads() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
-def _by_rule(
-    fleet: Fleet, state: Tables, exposure: Tables, slots: Slots, ruled: dict[str, Bools]
-) -> Response:
-    devices = tuple(
-        d if ruled[d.name].all() else d.take(ruled[d.name]) for d in fleet.devices if ruled[d.name].any()
-    )
-    state, exposure = (
-        {name: tables[name][rows] for name, rows in ruled.items()} for tables in (state, exposure)
-    )
+def _by_rule(fleet: Fleet, state: Tables, exposure: Tables, slots: Slots, ruled: dict[str, Bools]) -> Response:
+    devices = tuple(d if ruled[d.name].all() else d.take(ruled[d.name]) for d in fleet.devices if ruled[d.name].any())
+    state, exposure = ({name: tables[name][rows] for name, rows in ruled.items()} for tables in (state, exposure))
     _, p_kw, q_kvar = Fleet(devices, fleet.opted_out).advance(state, exposure, slots.stop - slots.first)
     return Response(slots.mean(p_kw), slots.mean(q_kvar), np.zeros(fleet.homes))
 

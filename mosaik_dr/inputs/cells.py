@@ -129,9 +129,7 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             yield number, row
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f"line {number} opens a quote that is not closed, or is far too long. Mend it."
-        ) from None
+        raise InputError(f"line {number} opens a quote that is not closed, or is far too long. Mend it.") from None
 
 
 def _rectangle(numbered: Iterable[tuple[int, list[str]]]) -> tuple[Texts, Ints]:

@@ -46,9 +46,7 @@ class Channels:
         if name is None:
             found = [channel for channel in self.all if self._has_values(channel)]
             if not found:
-                raise InputError(
-                    "no column holds numbers. Check the separator and that the values are there."
-                )
+                raise InputError("no column holds numbers. Check the separator and that the values are there.")
         else:
             found = self._matching(name)
             if not found:
@@ -58,9 +56,7 @@ class Channels:
             return found[0]
         if len({plain(channel.name) for channel in found}) == 1:
             raise InputError(f"{len(found)} columns are named '{found[0].name}'. Give each its own name.")
-        names = ", ".join(f"'{channel.name}'" for channel in found[:20]) + (
-            ", ..." if len(found) > 20 else ""
-        )
+        names = ", ".join(f"'{channel.name}'" for channel in found[:20]) + (", ..." if len(found) > 20 else "")
         raise InputError(f"the file holds {len(found)} series. Set `{key}` to one of: {names}.")
 
     def has_values(self, name: str) -> bool:

@@ -11,9 +11,7 @@ _MONTHS = (
     "jan|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic",
 )  # fmt: skip
-_WEEKDAY = re.compile(
-    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,?\s+", re.IGNORECASE
-)
+_WEEKDAY = re.compile(r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,?\s+", re.IGNORECASE)
 _PART = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
 _DATE = re.compile(rf"{_PART}[-/., 年]+{_PART}[-/., 月]+{_PART}[.日]?")
 _ALL_NUMBERS = re.compile(r"\d+([-/. ]|\. )\d\d?\1\d+\.?|\d+年.*")
@@ -60,9 +58,7 @@ def likely_orders(dates: Sequence[dict[str, int]], several_a_day: bool) -> list[
         for order in reversed(ORDERS)
         if all(order in date for date in dates)
     }
-    unbroken = {
-        order: np.mean(np.diff(np.unique(days)) == 1) for days, order in by_days.items() if len(set(days)) > 1
-    }
+    unbroken = {order: np.mean(np.diff(np.unique(days)) == 1) for days, order in by_days.items() if len(set(days)) > 1}
     regular = [order for order, share in unbroken.items() if share > 0.5]
     return sorted(regular if several_a_day and regular else by_days.values())
 

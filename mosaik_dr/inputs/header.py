@@ -70,9 +70,7 @@ def _first_dated_row(sheet: Sheet, column: int) -> int:
         spoilt = row > 0 and cells[column][:1].isdigit() and len(below) > 0 and looks_like_stamp(below[0])
         if spoilt and any(map(is_number, cells[column + 1 :])):
             return row
-        if looks_like_stamp(cells[column]) and (
-            any(map(is_number, cells)) or all(map(looks_like_stamp, below))
-        ):
+        if looks_like_stamp(cells[column]) and (any(map(is_number, cells)) or all(map(looks_like_stamp, below))):
             return row
     raise InputError("no row has both a date and a number. Check the separator between the columns.")
 
@@ -82,9 +80,7 @@ def _undated(sheet: Sheet) -> Body:
     numeric = (row for row, cells in enumerate(sheet.head) if any(map(is_number, cells)))
     first = next(numeric, None)
     if first is None:
-        raise InputError(
-            "there are no rows of numbers. A time series needs a column of times and one of values."
-        )
+        raise InputError("there are no rows of numbers. A time series needs a column of times and one of values.")
     while first > 0 and all(map(is_missing, sheet.cells[first - 1])):
         first -= 1
     names = _names(sheet, first)
@@ -106,9 +102,7 @@ def _cut(sheet: Sheet, first: int, column: int, dated: list[int]) -> Body:
     kept[stop:] = False
     if not kept.any():
         raise InputError("there are no rows below the header. Check that the file was saved in full.")
-    notes = (
-        [f"The rows from line {lines[stop]} on have no date and are left out."] if stop < len(cells) else []
-    )
+    notes = [f"The rows from line {lines[stop]} on have no date and are left out."] if stop < len(cells) else []
     if any(names):
         refuse_overflow(np.array(names, dtype=object), cells[kept], lines[kept])
     return Body(names, cells[kept], lines[kept], dated, notes)

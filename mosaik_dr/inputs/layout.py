@@ -89,14 +89,10 @@ def _date_columns(body: Body, wanted: str | None) -> tuple[int, int | None]:
         for column, name in names.items():
             if plain(name) == plain(wanted):
                 return column, None
-        raise InputError(
-            f"`time_column` '{wanted}' is not a column of dates. {suggest(wanted, names.values())}"
-        )
+        raise InputError(f"`time_column` '{wanted}' is not a column of dates. {suggest(wanted, names.values())}")
     distinct = {i: len(set(body.cells[:, i])) for i in body.dated}
     columns = [i for i in body.dated if distinct[i] > max(distinct.values()) / 2]
-    zoned = [
-        i for i in columns if zone_in_name(names[i]) or re.search(r":\d\d(Z|[-+]\d\d)", body.cells[0, i])
-    ]
+    zoned = [i for i in columns if zone_in_name(names[i]) or re.search(r":\d\d(Z|[-+]\d\d)", body.cells[0, i])]
     columns = zoned or columns
     starts = [i for i in columns if _START.search(names[i])]
     ends = [i for i in columns if _END.search(names[i]) and i not in starts]
@@ -119,18 +115,14 @@ def _hour_columns(body: Body) -> list[int]:
     return hours[:1] + minutes[:1] if hours else []
 
 
-def _add_time_of_day(
-    body: Body, dates: Texts, ends: Texts | None, name: str
-) -> tuple[Texts, Texts | None, str]:
+def _add_time_of_day(body: Body, dates: Texts, ends: Texts | None, name: str) -> tuple[Texts, Texts | None, str]:
     """Join dates to the times in other columns; returns stamps, ends and the joint name."""
     if clocks := _clock_columns(body):
         times, last = np.array([time_range(cell) for cell in body.cells[:, clocks[0]]], dtype=object).T
         if len(clocks) > 1 and _END.search(body.names[clocks[1]]):
             last = body.cells[:, clocks[1]]
         if np.any(times == ""):
-            raise InputError(
-                f"line {body.lines[times == ''][0]} has no time of day. Add it, or remove the row."
-            )
+            raise InputError(f"line {body.lines[times == ''][0]} has no time of day. Add it, or remove the row.")
         return dates + " " + times, last if last[0] else None, f"{name} {body.names[clocks[0]]}"
     if hours := _hour_columns(body):
         minutes = np.array([m.zfill(2) for m in body.cells[:, hours[1]]], dtype=object) if hours[1:] else "00"

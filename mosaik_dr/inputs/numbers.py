@@ -30,9 +30,7 @@ _MISSING = {
     "null",
     "none",
 }
-_SPELLINGS = str.maketrans(
-    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "}
-)
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -77,9 +75,7 @@ def to_floats(cells: Texts, lines: Ints, name: str, decimal: str | None, usual: 
     marks = ["., " if is_missing(text) else _marks(text) for text in texts]
 
     def refuse(index: int, problem: str) -> InputError:
-        return InputError(
-            f"line {lines[np.argmax(codes == index)]}, column '{name}': '{texts[index][:60]}' {problem}"
-        )
+        return InputError(f"line {lines[np.argmax(codes == index)]}, column '{name}': '{texts[index][:60]}' {problem}")
 
     if "" in marks:
         raise refuse(marks.index(""), "is not a number. Correct it, or leave the cell empty.")
@@ -97,9 +93,7 @@ def to_floats(cells: Texts, lines: Ints, name: str, decimal: str | None, usual: 
         mark = usual or mark
     values = np.array([np.nan if is_missing(text) else _to_float(text, mark) for text in texts], np.float64)
     if np.any(huge := np.abs(values) > 1e15):
-        raise refuse(
-            int(np.argmax(huge)), "is too large to be a measurement. Correct it, or leave the cell empty."
-        )
+        raise refuse(int(np.argmax(huge)), "is too large to be a measurement. Correct it, or leave the cell empty.")
     return np.asarray(values[codes])
 
 

@@ -137,9 +137,7 @@ class Placement:
         year, days = self._clock.first_day.year, range(self._clock.days)
 
         def covered(years: int) -> int:
-            return sum(
-                int(self._timeline.covers(self._moved(d, 0, years), self._seconds).sum()) for d in days
-            )
+            return sum(int(self._timeline.covers(self._moved(d, 0, years), self._seconds).sum()) for d in days)
 
         choices = range(first - year - 2 - self._clock.days // 365, last - year + 2)
         return sorted(choices, key=lambda years: (-covered(years), abs(years)))

@@ -23,9 +23,7 @@ _TYPICAL_DAYS = 14
 _DAYS_AHEAD = 3
 """How far past the run the file is checked when it is loaded, so that a repeat is reported before the run."""
 _CACHED_DAYS = 256
-REPEAT_NOTE = (
-    "Where plans look before or past the run and the file has no values, the nearest covered day is repeated."
-)
+REPEAT_NOTE = "Where plans look before or past the run and the file has no values, the nearest covered day is repeated."
 
 
 class Profile:
@@ -44,9 +42,7 @@ class Profile:
         self._assume(*reading.notes, *self._timeline.notes(reading.name))
         if source.any_year:
             self._assume(
-                self._moved_note(
-                    source.timezone or " and ".join(map(offset_name, np.unique(offsets).tolist()))
-                )
+                self._moved_note(source.timezone or " and ".join(map(offset_name, np.unique(offsets).tolist())))
             )
         for day in (-1, *range(clock.days, clock.days + _DAYS_AHEAD)):
             self._day(day, 0)
@@ -64,9 +60,7 @@ class Profile:
 
     def day_shifts(self, most: int) -> Ints:
         """The shifts of up to ``most`` days either way with which the file covers the whole run."""
-        return np.array(
-            [days for days in range(-most, most + 1) if self._placement.covers_run(days)], np.int64
-        )
+        return np.array([days for days in range(-most, most + 1) if self._placement.covers_run(days)], np.int64)
 
     def _day(self, day: int, shift_days: int) -> Floats:
         key = ("day", day, shift_days)
@@ -108,9 +102,7 @@ class Profile:
         return f"Values from {year} are laid on the simulated dates, keeping their time of day in {zone}."
 
     def _assume(self, *notes: str) -> None:
-        self.assumptions += [
-            text for note in notes if (text := f"{self._file}: {note}") not in self.assumptions
-        ]
+        self.assumptions += [text for note in notes if (text := f"{self._file}: {note}") not in self.assumptions]
 
 
 def load_profile(source: SeriesSource, quantity: Quantity, clock: Clock) -> Profile:
@@ -118,9 +110,7 @@ def load_profile(source: SeriesSource, quantity: Quantity, clock: Clock) -> Prof
         return _profile(_open_table(source, quantity), source, source.column, quantity, clock)
 
 
-def load_profiles(
-    source: SeriesSource, quantity: Quantity, clock: Clock, columns: Sequence[str]
-) -> dict[str, Profile]:
+def load_profiles(source: SeriesSource, quantity: Quantity, clock: Clock, columns: Sequence[str]) -> dict[str, Profile]:
     """Several series of one file, by the names in ``columns``."""
     profiles, problems = {}, Problems()
     with naming(source.file):
@@ -135,15 +125,11 @@ def load_profiles(
 def _open_table(source: SeriesSource, quantity: Quantity) -> TableFile:
     content = open_file(source)
     if isinstance(content, WeatherFile):
-        raise InputError(
-            f"this is a weather file, and a series of {quantity} is needed here. Give it as `weather`."
-        )
+        raise InputError(f"this is a weather file, and a series of {quantity} is needed here. Give it as `weather`.")
     return TableFile(content, source)
 
 
-def _profile(
-    table: TableFile, source: SeriesSource, column: str | None, quantity: Quantity, clock: Clock
-) -> Profile:
+def _profile(table: TableFile, source: SeriesSource, column: str | None, quantity: Quantity, clock: Clock) -> Profile:
     reading = table.read(Request(column, source.unit, quantity, source.cumulative))
     if quantity == "flow" and np.any(negative := reading.values < 0):
         raise InputError(

@@ -48,9 +48,7 @@ class FileSource(Settings):
     date_order: Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(_lower)] | None = Field(
         None, description="The order of day, month and year in dates such as 01/02/03."
     )
-    decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark, for numbers such as 1.234."
-    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, for numbers such as 1.234.")
     encoding: str | None = Field(None, description="The encoding of a text file, such as 'cp1251'.")
     sheet: Name | None = Field(None, description="The name of the sheet in a workbook.")
     time_column: Name | None = Field(None, description="The column of times, where there are several.")
@@ -74,9 +72,7 @@ class SeriesSource(FileSource):
         None,
         description="The column of values, or the meter or channel whose rows are wanted, such as '12/GC'.",
     )
-    unit: str | None = Field(
-        None, description="The unit in the file, such as 'kW', 'kWh', 'EUR/MWh' or 'L/h'."
-    )
+    unit: str | None = Field(None, description="The unit in the file, such as 'kW', 'kWh', 'EUR/MWh' or 'L/h'.")
     cumulative: bool | None = Field(
         None, description="Whether the values are a meter's running total, not the amount in each interval."
     )

@@ -40,9 +40,7 @@ class Stamps:
 
     def take(self, rows: Ints) -> "Stamps":
         length = None if self.length is None else self.length[rows]
-        return replace(
-            self, wall=self.wall[rows], offset=self.offset[rows], lines=self.lines[rows], length=length
-        )
+        return replace(self, wall=self.wall[rows], offset=self.offset[rows], lines=self.lines[rows], length=length)
 
 
 @dataclass(frozen=True)
@@ -93,9 +91,7 @@ def spell_out(cell: str) -> str:
     return str(dt.datetime.fromtimestamp(round(seconds), dt.UTC)) if 3e8 < seconds < 5e9 else cell
 
 
-def parse_stamps(
-    cells: Texts, ends: Texts | None, lines: Ints, order: str | None, per_row: int = 1
-) -> ParsedStamps:
+def parse_stamps(cells: Texts, ends: Texts | None, lines: Ints, order: str | None, per_row: int = 1) -> ParsedStamps:
     """Read stamps, or ranges of two. ``per_row`` is the number of values that share a row's date."""
     if ends is None and _first_and_last(cells[0])[1]:
         cells, ends = np.array([_first_and_last(cell) for cell in cells], dtype=object).T
@@ -104,22 +100,14 @@ def parse_stamps(
     notes, doubt = [], None
     if len(orders) > 1 and re.match(r"\d+\.\d+\.\d{4}", cells[0]):
         orders = ["dmy"]
-        notes.append(
-            f"Dates with dots, such as '{cells[0]}', are read day first; `date_order` sets another order."
-        )
+        notes.append(f"Dates with dots, such as '{cells[0]}', are read day first; `date_order` sets another order.")
     if len(orders) > 1:
         choices = " or ".join(f"'{order}'" for order in orders)
         doubt = f"line {lines[0]}: '{cells[0]}' has no clear day and month. Set `date_order` to {choices}."
-    chosen = (
-        orders[0] if orders else max(ORDERS, key=lambda order: sum(order in date for date in column.dates))
-    )
+    chosen = orders[0] if orders else max(ORDERS, key=lambda order: sum(order in date for date in column.dates))
     wall = column.wall(chosen)
     if ends is None:
-        marks = (
-            "end"
-            if any(re.search(r"(?<![:\d+-])24:00", cell) for cell in cells[column.seconds == DAY])
-            else None
-        )
+        marks = "end" if any(re.search(r"(?<![:\d+-])24:00", cell) for cell in cells[column.seconds == DAY]) else None
         return ParsedStamps(Stamps(wall, column.offset, lines, None, marks), notes, doubt)
     if is_time_of_day(ends[0]):
         length = (np.array([(time_of_day(end) or (0, 0))[0] for end in ends]) - column.seconds) % DAY

@@ -38,9 +38,7 @@ def interval_lengths(stamps: Stamps, step_minutes: float | None) -> Ints:
         return _stated_lengths(stamps.length)
     times, rows = np.unique(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64), return_index=True)
     if len(times) < 2:
-        raise InputError(
-            "there is only one time, so the length of an interval is unknown. Set `step_minutes`."
-        )
+        raise InputError("there is only one time, so the length of an interval is unknown. Set `step_minutes`.")
     gaps = np.diff(times)
     step = mode(gaps)
     if np.any(changed := in_runs(gaps, 6) & (gaps != step)):
@@ -66,16 +64,12 @@ def stamped_end(stamps: Stamps, step: int, given: str | None, amounts: bool) -> 
     Files hold whole days, so the first and last stamp tell. Meters stamp their ``amounts`` at either end.
     """
     if given and stamps.marks and given != stamps.marks:
-        raise InputError(
-            f"`stamp` is '{given}', but the file marks each interval's {stamps.marks}. Remove `stamp`."
-        )
+        raise InputError(f"`stamp` is '{given}', but the file marks each interval's {stamps.marks}. Remove `stamp`.")
     if given or stamps.marks:
         return (given or stamps.marks) == "end", []
     first, last = stamps.wall.min() % DAY, stamps.wall.max() % DAY
     if step < DAY and first == step and last == 0:
-        return True, [
-            "Times run from one step after midnight to midnight, so they are taken as interval ends."
-        ]
+        return True, ["Times run from one step after midnight to midnight, so they are taken as interval ends."]
     if step < DAY and amounts and (first == step or last == 0):
         raise InputError("the times may mark either end of their intervals. Set `stamp` to 'start' or 'end'.")
     return False, ["Times are taken as interval starts; `stamp` = 'end' says otherwise."]

@@ -95,9 +95,7 @@ class TableFile:
         columns = self._unit_columns
         if unit := unit_in_name(channel.heading):
             return unit
-        texts = (
-            {plain(cell) for cell in self._body.cells[channel.rows, columns[0]]} - {""} if columns else set()
-        )
+        texts = {plain(cell) for cell in self._body.cells[channel.rows, columns[0]]} - {""} if columns else set()
         if len(texts) > 1:
             raise InputError(f"'{channel.name}' has rows in {' and '.join(sorted(texts)[:5])}. Use one unit.")
         beside = columns and (not channel.heading or abs(columns[0] - channel.columns[0]) == 1)
@@ -111,9 +109,7 @@ class TableFile:
     def _grid(self, rows: Ints, amounts: bool, instants: bool) -> tuple[Grid, list[str]]:
         key = (int(rows[0]), amounts, instants)
         if key not in self._grids:
-            self._grids[key] = (
-                self._dated_grid(rows, amounts, instants) if self._times else self._counted_grid()
-            )
+            self._grids[key] = self._dated_grid(rows, amounts, instants) if self._times else self._counted_grid()
         return self._grids[key]
 
     def _dated_grid(self, rows: Ints, amounts: bool, instants: bool) -> tuple[Grid, list[str]]:
@@ -125,15 +121,11 @@ class TableFile:
         if self._times.parsed.doubt:
             problems.add(self._times.parsed.doubt)
         if source.start is not None:
-            problems.add(
-                "`start` is for files without dates. Remove it; `any_year` moves data to another year."
-            )
+            problems.add("`start` is for files without dates. Remove it; `any_year` moves data to another year.")
         at_end = False
         with problems.collect():
             lengths = interval_lengths(stamps, source.step_minutes)
-            at_end, stamp_notes = stamped_end(
-                stamps, int(lengths.min()), source.stamp, amounts and not instants
-            )
+            at_end, stamp_notes = stamped_end(stamps, int(lengths.min()), source.stamp, amounts and not instants)
         with problems.collect():
             zone, zone_notes = _choose_zone(stamps, stated, source.timezone, at_end)
         problems.raise_any()
@@ -152,9 +144,7 @@ class TableFile:
         if source.timezone is None and (start is None or start.tzinfo is None):
             problems.add(_NEEDS_ZONE)
         if len(gaps := np.diff(lines)) and np.ptp(gaps):
-            problems.add(
-                f"line {lines[np.argmax(gaps)] + 1} is empty. Remove it, or write NaN if a value is missing."
-            )
+            problems.add(f"line {lines[np.argmax(gaps)] + 1} is empty. Remove it, or write NaN if a value is missing.")
         problems.raise_any()
         assert start is not None
         assert minutes is not None
@@ -162,9 +152,7 @@ class TableFile:
         first, offset = _first_instant(start, source.timezone)
         utc = first + np.cumsum(lengths) - lengths
         offsets = offsets_at(utc, source.timezone) if source.timezone else np.full(len(utc), offset)
-        return Grid(
-            Stamps(utc + offsets, offsets.astype(np.float64), lines), lengths, source.timezone, False
-        ), []
+        return Grid(Stamps(utc + offsets, offsets.astype(np.float64), lines), lengths, source.timezone, False), []
 
 
 def _first_instant(start: dt.datetime, zone: str | None) -> tuple[int, int]:
@@ -179,20 +167,14 @@ def _first_instant(start: dt.datetime, zone: str | None) -> tuple[int, int]:
     return int(instants.early[0]), 0
 
 
-def _choose_zone(
-    stamps: Stamps, stated: str | None, given: str | None, at_end: bool
-) -> tuple[str | None, list[str]]:
+def _choose_zone(stamps: Stamps, stated: str | None, given: str | None, at_end: bool) -> tuple[str | None, list[str]]:
     """The zone of the file's clock; None if its offsets are all that is known."""
     if not np.isnan(stamps.offset).any():
         utc = stamps.wall - stamps.offset.astype(np.int64)
         if given and np.any(offsets_at(utc, given) != stamps.offset):
             return given, [f"The times are read at the offset from UTC that the file states, not in {given}."]
         return given, []
-    if (
-        stated
-        and given
-        and np.any(Instants.of(stamps.wall, stated).early != Instants.of(stamps.wall, given).early)
-    ):
+    if stated and given and np.any(Instants.of(stamps.wall, stated).early != Instants.of(stamps.wall, given).early):
         raise InputError(
             f"`timezone` is '{given}', but the column of times is named for {stated}. "
             "Remove `timezone`, or correct the column's name."
@@ -209,9 +191,7 @@ def _convert(name: str, numbers: Floats, unit: Unit, grid: Grid, cumulative: boo
     if np.isnan(numbers).all():
         raise InputError(f"'{name}' has no values. Choose another column.")
     if cumulative and not unit.amount:
-        raise InputError(
-            "`cumulative` needs a unit of energy or volume, such as 'kWh'. Correct one of the two."
-        )
+        raise InputError("`cumulative` needs a unit of energy or volume, such as 'kWh'. Correct one of the two.")
     additive = unit.quantity in ("power", "flow") and not cumulative
     values, grid_notes = grid.place(convert.to_standard(numbers, unit, grid.lengths), additive)
     axis = grid.axis

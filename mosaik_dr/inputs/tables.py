@@ -38,9 +38,7 @@ def read_table(
         body, lines = body[kept], lines[kept]
         refuse_overflow(header, body, lines)
         _check_names(list(header), list((body != "").any(axis=0)), int(found.lines[row]))
-    frame = pd.DataFrame(
-        body[:, header != ""], pd.Index(lines, name="line"), header[header != ""], dtype=object
-    )
+    frame = pd.DataFrame(body[:, header != ""], pd.Index(lines, name="line"), header[header != ""], dtype=object)
     frame.attrs = {"file": str(path), "decimal": found.decimal, "assumptions": found.notes + notes}
     return frame
 
@@ -78,6 +76,4 @@ def _check_names(header: list[str], used: list[bool], line: int) -> None:
             raise InputError(f"line {line} names the column '{name}' {count} times. Keep one.")
     for position, name in enumerate(header[1:], 1):  # a first column without a name is a row count
         if not name and used[position]:
-            raise InputError(
-                f"column {position + 1} has values but no name in line {line}. Name or remove it."
-            )
+            raise InputError(f"column {position + 1} has values but no name in line {line}. Name or remove it.")

@@ -100,9 +100,7 @@ def _decode_as(data: bytes, encoding: str) -> str:
         raise InputError(f"'{encoding}' is not a known `encoding`. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(
-            f"line {line} is not {encoding} text. Save the file as UTF-8, or set `encoding`."
-        ) from None
+        raise InputError(f"line {line} is not {encoding} text. Save the file as UTF-8, or set `encoding`.") from None
 
 
 def _refuse_binary(text: str) -> None:

@@ -21,9 +21,7 @@ class Timeline:
         self._filled = np.flatnonzero(missing & ~self._absent)
         self._how = "zero" if fill_with_zero else "straight lines"
         self._values = (
-            np.nan_to_num(values)
-            if fill_with_zero
-            else np.interp(np.arange(len(values)), known, values[known])
+            np.nan_to_num(values) if fill_with_zero else np.interp(np.arange(len(values)), known, values[known])
         )
         self._sums = np.append(0.0, np.cumsum(self._values))
         self._absences = np.append(0, np.cumsum(self._absent)) if self._absent.any() else None

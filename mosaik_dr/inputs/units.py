@@ -39,9 +39,7 @@ class Unit:
         """Whether both give the same numbers in the same currency. A dollar sign fits any."""
         if len({self.currency, other.currency} - {None, "$"}) > 1:
             return False
-        return all(
-            getattr(self, key) == getattr(other, key) for key in ("quantity", "factor", "offset", "amount")
-        )
+        return all(getattr(self, key) == getattr(other, key) for key in ("quantity", "factor", "offset", "amount"))
 
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}

@@ -14,13 +14,10 @@ def choose_unit(name: str, stated: Unit | None, given: str | None, quantity: str
     examples = EXAMPLES.get(quantity or "", ANY_EXAMPLE)
     unit = stated if given is None else given_unit(given, key)
     if unit is None:
-        raise InputError(
-            f"the file does not state the unit of its values. Set `{key}`, for example to {examples}."
-        )
+        raise InputError(f"the file does not state the unit of its values. Set `{key}`, for example to {examples}.")
     if stated and not stated.agrees_with(unit):
         raise InputError(
-            f"`{key}` is '{given}', but the file states another unit for '{name}'. "
-            f"Remove `{key}`, or correct the file."
+            f"`{key}` is '{given}', but the file states another unit for '{name}'. Remove `{key}`, or correct the file."
         )
     if quantity and unit.quantity != quantity:
         raise InputError(
@@ -54,15 +51,9 @@ def to_standard(values: Floats, unit: Unit, lengths: Ints) -> Floats:
 def refuse_running_total(values: Floats, name: str) -> None:
     """Amounts that never fall, and rise unevenly, are a meter's register."""
     rises = np.diff(values[~np.isnan(values)])
-    if (
-        len(rises) >= 12
-        and rises.min() >= 0
-        and np.mean(rises > 0) > 0.2
-        and np.ptp(rises) > 1e-3 * rises.max()
-    ):
+    if len(rises) >= 12 and rises.min() >= 0 and np.mean(rises > 0) > 0.2 and np.ptp(rises) > 1e-3 * rises.max():
         raise InputError(
-            f"'{name}' never falls, like a meter's running total. "
-            "Set `cumulative` to true if it is one, else to false."
+            f"'{name}' never falls, like a meter's running total. Set `cumulative` to true if it is one, else to false."
         )
 
 

@@ -27,9 +27,7 @@ _WIND_M_S = 1.0
 _RANGES = {"temperature": (-90, 60), "irradiance": (-50, 2000), "speed": (0, 120)}
 
 
-def load_weather(
-    source: WeatherSource | None, clock: Clock, first: int, stop: int
-) -> tuple[Table, list[str]]:
+def load_weather(source: WeatherSource | None, clock: Clock, first: int, stop: int) -> tuple[Table, list[str]]:
     """The weather at the steps ``first`` to ``stop - 1``, and what was assumed.
 
     The columns are outdoor_c, ghi_w_m2, dni_w_m2, dhi_w_m2, wind_m_s, sun_zenith_deg, sun_azimuth_deg and
@@ -49,15 +47,9 @@ def load_weather(
         _check_values(weather)
         _check_daylight(weather)
         result, notes = _lay_on_run(weather, clock, first, stop, source.any_year)
-    unused = [
-        f"`{key}`"
-        for key in ("timezone", "stamp", "latitude", "longitude")
-        if getattr(source, key) is not None
-    ]
+    unused = [f"`{key}`" for key in ("timezone", "stamp", "latitude", "longitude") if getattr(source, key) is not None]
     if weather is content and unused:
-        notes.append(
-            f"The weather format fixes the site and times, so these are not used: {', '.join(unused)}."
-        )
+        notes.append(f"The weather format fixes the site and times, so these are not used: {', '.join(unused)}.")
     return result, [f"{source.file.name}: {note}" for note in [*weather.notes, *notes]]
 
 
@@ -99,15 +91,11 @@ def _check_daylight(weather: WeatherFile) -> None:
             )
 
 
-def _lay_on_run(
-    weather: WeatherFile, clock: Clock, first: int, stop: int, any_year: bool
-) -> tuple[Table, list[str]]:
+def _lay_on_run(weather: WeatherFile, clock: Clock, first: int, stop: int, any_year: bool) -> tuple[Table, list[str]]:
     moved = any_year or weather.typical
     offset = _site_offset(weather, clock) if moved else standard_offset(clock.timezone, clock.first_day.year)
     rows = _joined_year(weather) if weather.typical else weather
-    lines = {
-        name: _timeline(rows, name) for name, values in rows.columns.items() if not np.isnan(values).all()
-    }
+    lines = {name: _timeline(rows, name) for name, values in rows.columns.items() if not np.isnan(values).all()}
     placement = Placement(_coverage(rows), clock, WallClock.fixed(offset), moved, standard_time=True)
     placement.require_run("temp_air or ghi")
     days = {day: placement.padded_starts(day, 0) for day in clock.days_of(first, max(stop, first + 1))}
@@ -115,14 +103,8 @@ def _lay_on_run(
     result, notes = _sample(weather, lines, starts, 60 * clock.step_minutes)
     notes += [note for name, line in lines.items() for note in line.notes(name)]
     if moved:
-        year = (
-            "The typical year"
-            if weather.typical
-            else f"The year {clock.first_day.year + placement.years_moved}"
-        )
-        notes.append(
-            f"{year} is laid on the simulated dates by standard time, {offset_name(offset)} at its site."
-        )
+        year = "The typical year" if weather.typical else f"The year {clock.first_day.year + placement.years_moved}"
+        notes.append(f"{year} is laid on the simulated dates by standard time, {offset_name(offset)} at its site.")
     if any(repeated for _, repeated in days.values()):
         notes.append(REPEAT_NOTE)
     return result, notes
@@ -133,11 +115,7 @@ def _site_offset(weather: WeatherFile, clock: Clock) -> int:
     if weather.standard_offset is not None:
         return weather.standard_offset
     scenario = standard_offset(clock.timezone, clock.first_day.year)
-    return (
-        scenario
-        if abs(scenario / 3600 - weather.longitude / 15) <= 2
-        else 3600 * round(weather.longitude / 15)
-    )
+    return scenario if abs(scenario / 3600 - weather.longitude / 15) <= 2 else 3600 * round(weather.longitude / 15)
 
 
 def _joined_year(weather: WeatherFile) -> WeatherFile:
@@ -145,17 +123,13 @@ def _joined_year(weather: WeatherFile) -> WeatherFile:
     stamp_offset = weather.stamp_offset
     local = to_index(weather.starts + stamp_offset)
     kept = np.flatnonzero((local.month != 2) | (local.day != 29))
-    dates = pd.to_datetime(
-        pd.DataFrame({"year": _TYPICAL_YEAR, "month": local.month[kept], "day": local.day[kept]})
-    )
+    dates = pd.to_datetime(pd.DataFrame({"year": _TYPICAL_YEAR, "month": local.month[kept], "day": local.day[kept]}))
     starts = to_seconds(pd.DatetimeIndex(dates)) + (weather.starts[kept] + stamp_offset) % DAY - stamp_offset
     if np.ptp(starts) > 360 * DAY:
         around = np.concatenate([starts - 365 * DAY, starts, starts + 365 * DAY])
         near = (around >= starts.min() - 2 * DAY) & (around <= starts.max() + 2 * DAY)
         starts, kept = around[near], np.tile(kept, 3)[near]
-    return replace(
-        weather, starts=starts, columns={name: values[kept] for name, values in weather.columns.items()}
-    )
+    return replace(weather, starts=starts, columns={name: values[kept] for name, values in weather.columns.items()})
 
 
 def _on_grid(weather: WeatherFile, values: Floats) -> Floats:
@@ -181,9 +155,7 @@ def _coverage(weather: WeatherFile) -> Timeline:
     return Timeline(int(weather.starts.min()), weather.step, _on_grid(weather, both))
 
 
-def _sample(
-    weather: WeatherFile, lines: dict[str, Timeline], starts: Ints, seconds: int
-) -> tuple[Table, list[str]]:
+def _sample(weather: WeatherFile, lines: dict[str, Timeline], starts: Ints, seconds: int) -> tuple[Table, list[str]]:
     middles = starts + seconds // 2
     sun = _sun(weather, middles)
     ghi = np.maximum(lines["ghi"].means(lines["ghi"].nearest(starts, seconds), seconds), 0)
@@ -239,6 +211,4 @@ def _wind(line: Timeline | None, starts: Ints, seconds: int) -> tuple[Floats, li
 def _sun(weather: WeatherFile, times: Ints) -> pd.DataFrame:
     from pvlib.solarposition import get_solarposition
 
-    return get_solarposition(
-        to_index(times).as_unit("ns").tz_localize("UTC"), weather.latitude, weather.longitude, 0
-    )
+    return get_solarposition(to_index(times).as_unit("ns").tz_localize("UTC"), weather.latitude, weather.longitude, 0)

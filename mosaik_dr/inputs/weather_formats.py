@@ -62,9 +62,7 @@ def open_file(source: FileSource) -> WeatherFile | Sheet:
         text = decode(data, source.encoding)[0]
         if re.match(r'\s*(\{\s*"|\[\s*[{\[\d])', text):
             if '"tmy_hourly"' not in text:
-                raise InputError(
-                    "the only JSON that is read is a typical year from PVGIS. Save the data as CSV."
-                )
+                raise InputError("the only JSON that is read is a typical year from PVGIS. Save the data as CSV.")
             return _guarded("PVGIS JSON", _pvgis_json, text)
         if _TMY2_HEAD.match(text):
             return _guarded("TMY2", _tmy2, text)
@@ -127,9 +125,7 @@ def read_tmy3(text: str) -> WeatherFile:
     days = to_seconds(pd.DatetimeIndex(pd.to_datetime(data["Date (MM/DD/YYYY)"], format="%m/%d/%Y")))
     hours = data["Time (HH:MM)"].str.partition(":")[0].to_numpy(dtype=np.int64)
     starts = days + 3600 * (hours - 1) - offset
-    return WeatherFile(
-        starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800, offset
-    )
+    return WeatherFile(starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800, offset)
 
 
 def _tmy2(text: str) -> WeatherFile:
@@ -145,9 +141,7 @@ def _tmy2(text: str) -> WeatherFile:
     dates = pd.to_datetime(data[["year", "month", "day"]].assign(year=data["year"] + 1900).astype(int))
     starts = to_seconds(pd.DatetimeIndex(dates)) + 3600 * (data["hour"].to_numpy(dtype=np.int64) - 1) - offset
     data = data.rename(columns=str.lower).assign(temp_air=data["DryBulb"] / 10, wind_speed=data["Wspd"] / 10)
-    return WeatherFile(
-        starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800, offset
-    )
+    return WeatherFile(starts, _columns(data), meta["latitude"], meta["longitude"], offset, True, 3600, 1800, offset)
 
 
 def _epw(text: str) -> WeatherFile:
@@ -174,9 +168,7 @@ def _epw(text: str) -> WeatherFile:
 
 def _pvgis(data: pd.DataFrame, site: dict[str, float], hours: float) -> WeatherFile:
     starts = to_seconds(data.index)
-    return WeatherFile(
-        starts, _columns(data), site["latitude"], site["longitude"], None, True, 0, round(3600 * hours)
-    )
+    return WeatherFile(starts, _columns(data), site["latitude"], site["longitude"], None, True, 0, round(3600 * hours))
 
 
 def _pvgis_csv(text: str) -> WeatherFile:

@@ -24,9 +24,7 @@ _NAMES = {
 def read_weather_table(sheet: Sheet, source: WeatherSource) -> WeatherFile:
     table, problems = TableFile(sheet, source), Problems()
     if source.latitude is None or source.longitude is None:
-        problems.add(
-            "the sun's position needs the site. Set `latitude` and `longitude`, in degrees north and east."
-        )
+        problems.add("the sun's position needs the site. Set `latitude` and `longitude`, in degrees north and east.")
     readings = {}
     for variable in VARIABLES:
         with problems.collect():
@@ -62,11 +60,7 @@ def _request(table: TableFile, variable: str, source: WeatherSource) -> Request 
     }.get(quantity, (None, "unit"))
     if variable not in ("temp_air", "ghi"):
         clear = len(names) == 1 and (unit or unit_in_name(names[0]) or conventional_unit(names[0]))
-        return (
-            Request(names[0], unit, quantity, False)
-            if clear and table.channels.has_values(names[0])
-            else None
-        )
+        return Request(names[0], unit, quantity, False) if clear and table.channels.has_values(names[0]) else None
     key = "ghi_column" if variable == "ghi" else "temperature_column"
     column = getattr(source, key) or (names[0] if len(names) == 1 else None)
     if column is None:

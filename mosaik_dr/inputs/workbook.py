@@ -42,9 +42,7 @@ def _check_archive(data: bytes) -> None:
             "Save the sheet that you need as CSV."
         )
     if not any(member.filename.startswith("xl/") for member in members):
-        raise InputError(
-            "this is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-        )
+        raise InputError("this is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
 
 
 def _choose_sheet(book: Any, name: str | None) -> Any:

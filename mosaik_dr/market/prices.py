@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Bools, Floats
+from mosaik_dr.core.arrays import Floats
 from mosaik_dr.core.clock import Clock
+from mosaik_dr.core.windows import between
 from mosaik_dr.devices.habits import bump
 from mosaik_dr.market.settings import MarketSettings, TariffSettings
 from mosaik_dr.uncertainty.conditions import Conditions, SeriesRows
@@ -28,9 +29,7 @@ class Market:
         if self.price is not None:
             return np.asarray(self.price.values(first, stop)[0])
         hour = np.floor(self.clock.local_hours(first, stop)) + 0.5
-        return (
-            0.06 + 0.15 * bump(hour, 8.0, 1.5) + 0.25 * bump(hour, 14.0, 3.5) + 0.75 * bump(hour, 19.0, 2.0)
-        )
+        return 0.06 + 0.15 * bump(hour, 8.0, 1.5) + 0.25 * bump(hour, 14.0, 3.5) + 0.75 * bump(hour, 19.0, 2.0)
 
     def real_time(self, conditions: Conditions) -> tuple[Floats, Floats]:
         """The prices of buying a shortfall and of selling a surplus, in truth or in a forecast."""
@@ -43,27 +42,20 @@ class Market:
     def retail(self, first: int, stop: int) -> tuple[Floats, Floats]:
         """What a home pays for import and is paid for export."""
         tariff = self.tariff
-        feed_in = np.full(
-            stop - first, _FEED_IN_PER_KWH if tariff.feed_in_per_kwh is None else tariff.feed_in_per_kwh
-        )
+        feed_in = np.full(stop - first, _FEED_IN_PER_KWH if tariff.feed_in_per_kwh is None else tariff.feed_in_per_kwh)
         if tariff.kind == "dynamic":
             price = self.day_ahead(first, stop)
             return price + tariff.markup_per_kwh, price if tariff.feed_in_per_kwh is None else feed_in
         if tariff.kind == "flat":
             return np.full(stop - first, tariff.flat_per_kwh), feed_in
-        peak = _between(self.clock.local_hours(first, stop), tariff.peak_from_hour, tariff.peak_to_hour)
+        peak = between(self.clock.local_hours(first, stop), tariff.peak_from_hour, tariff.peak_to_hour)
         return np.where(peak, tariff.peak_per_kwh, tariff.off_peak_per_kwh), feed_in
 
     def import_limit_kw(self, first: int, stop: int) -> Floats:
         """Infinite where there is none. Where events overlap, the lowest holds."""
         during = np.full(stop - first, np.inf)
         for event in self.settings.events:
-            if event.date is None:
-                active = _between(self.clock.local_hours(first, stop), event.from_hour, event.to_hour)
-            else:
-                hours = np.array([event.from_hour, event.to_hour + 24 * (event.to_hour < event.from_hour)])
-                begin, end = self.clock.step_at((event.date - self.clock.first_day).days, hours)
-                active = (np.arange(first, stop) >= begin) & (np.arange(first, stop) < end)
+            active = event.covers(self.clock, first, stop)
             during[active] = np.minimum(during[active], event.limit_kw)
         otherwise = self.settings.import_limit_kw
         return np.where(np.isfinite(during), during, np.inf if otherwise is None else otherwise)
@@ -75,8 +67,3 @@ class Market:
 
     def retail_stored_per_kwh(self, step: int) -> float:
         return max(float(np.median(self.retail(step, step + self.clock.steps_in(60 * REFILL_HOURS))[0])), 0.0)
-
-
-def _between(hour: Floats, from_hour: float, to_hour: float) -> Bools:
-    after, before = hour >= from_hour - 1e-9, hour < to_hour - 1e-9
-    return after & before if from_hour <= to_hour else after | before

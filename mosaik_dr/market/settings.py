@@ -1,25 +1,17 @@
 """The ``[market]`` and ``[tariff]`` tables."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from mosaik_dr.core.settings import Date, Hour, Settings
+from mosaik_dr.core.settings import Hour, Settings
+from mosaik_dr.core.windows import Window
 
 
-class LimitEvent(Settings):
+class LimitEvent(Window):
     """A demand-response event: a contracted limit for some hours."""
 
-    from_hour: Hour = Field(description="Local time")
-    to_hour: Hour = Field(description="Local time; before from_hour for an event across midnight")
     limit_kw: float = Field(description="The feeder's import limit during the event")
-    date: Date | None = Field(None, description="The day on which it begins; by default every day")
-
-    @model_validator(mode="after")
-    def _lasts(self) -> Self:
-        if self.from_hour == self.to_hour:
-            raise ValueError("from_hour and to_hour are equal; for a whole day write 0 and 24")
-        return self
 
 
 class MarketSettings(Settings):
@@ -28,12 +20,8 @@ class MarketSettings(Settings):
         "schedule",
         description="Buy the load that the method expects, or the ordinary load without demand response",
     )
-    quadratic_per_kw2h: float = Field(
-        0.0, ge=0, description="An hour's purchase also costs this times kW squared"
-    )
-    buy_spread_per_kwh: float = Field(
-        0.04, ge=0, description="Real-time energy costs this much more than day-ahead"
-    )
+    quadratic_per_kw2h: float = Field(0.0, ge=0, description="An hour's purchase also costs this times kW squared")
+    buy_spread_per_kwh: float = Field(0.04, ge=0, description="Real-time energy costs this much more than day-ahead")
     sell_spread_per_kwh: float = Field(0.04, ge=0, description="A surplus earns this much less")
     import_limit_kw: float | None = Field(None, description="The contracted limit outside events")
     events: list[LimitEvent] = Field([], description="Other contracted limits for some hours")

@@ -79,9 +79,7 @@ class Problem:
 
     def households(self, terms: Terms) -> Households:
         """The homes' agents, starting from the last plan."""
-        return Households(
-            self.fleet, self.state, self.exposure, self.slots, terms, self.last_setpoint_kw, self.solver
-        )
+        return Households(self.fleet, self.state, self.exposure, self.slots, terms, self.last_setpoint_kw, self.solver)
 
     def predict(self, setpoint_kw: Mapping[str, Floats]) -> tuple[Tables, Tables, Floats, Floats]:
         """What the homes would do, step by step, if the forecast came true.

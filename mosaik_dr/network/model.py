@@ -104,9 +104,7 @@ class FeederModel:
         return np.argsort(np.concatenate([area.terminals for area in self._areas]))
 
 
-def _probe(
-    feeder: Feeder, settings: GridSettings, terminals: Ints, reach_kva: Floats
-) -> tuple[float, list[_Area]]:
+def _probe(feeder: Feeder, settings: GridSettings, terminals: Ints, reach_kva: Floats) -> tuple[float, list[_Area]]:
     """The idle feeder's losses, and the areas that have terminals."""
     candidates = Candidates.of(feeder, terminals // 3, settings)
     area_of = feeder.area[terminals // 3]
@@ -155,14 +153,10 @@ def _probing_flows(feeder: Feeder, terminals: Ints, members: dict[int, Ints]) ->
     engine = make_engine(feeder, "power-grid-model")
     for probe in range(-1, max(len(inside) for inside in members.values())):
         load_kva = np.zeros(3 * len(feeder.buses), complex)
-        load_kva[[terminals[inside[probe]] for inside in members.values() if 0 <= probe < len(inside)]] = (
-            _PROBE_KVA
-        )
+        load_kva[[terminals[inside[probe]] for inside in members.values() if 0 <= probe < len(inside)]] = _PROBE_KVA
         flow = engine.solve(load_kva.reshape(-1, 3))
         if flow is None:
-            raise RunError(
-                f"The feeder cannot carry even {_PROBE_KVA:g} kW; check its impedances and their units."
-            )
+            raise RunError(f"The feeder cannot carry even {_PROBE_KVA:g} kW; check its impedances and their units.")
         yield flow
 
 

@@ -59,9 +59,7 @@ class Candidates:
 
     def observe(self, flow: Flow) -> Complexes:
         voltage = flow.voltage_pu[self.buses]
-        return np.concatenate(
-            [voltage.ravel(), (voltage @ TO_SEQUENCES)[:, 2], flow.current_a[self.ends].ravel()]
-        )
+        return np.concatenate([voltage.ravel(), (voltage @ TO_SEQUENCES)[:, 2], flow.current_a[self.ends].ravel()])
 
 
 def branch_areas(feeder: Feeder) -> Ints:
@@ -81,9 +79,7 @@ def worth_watching(rows: Table, idle: Complexes, gain: Complexes, reach_kva: Flo
     able = (np.abs(idle) + swing > rows["high"]) | (np.abs(idle) - swing < rows["low"])
     able &= size.max(axis=1) > 1e-9 * rows["high"]
     currents = np.flatnonzero(able & (rows["kind"] == CONGESTION))
-    currents = currents[
-        np.argsort((rows["high"] - np.abs(idle))[currents] / size[currents].max(axis=1), kind="stable")
-    ]
+    currents = currents[np.argsort((rows["high"] - np.abs(idle))[currents] / size[currents].max(axis=1), kind="stable")]
     carried = np.round(20 * size[currents] / size[currents].max(axis=1, keepdims=True)).astype(np.int8)
     weakest = currents[np.unique(carried, axis=0, return_index=True)[1]]
     return np.union1d(np.flatnonzero(able & (rows["kind"] != CONGESTION)), weakest)

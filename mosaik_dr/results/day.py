@@ -122,9 +122,7 @@ class Day:
         return self._long(pd.concat(parts), **values, overridden=trace["overridden"] > 0)[columns]
 
     def plans_table(self) -> pd.DataFrame:
-        issued = np.concatenate(
-            [np.full(len(i.feeder_kw), i.edges[0]) for i in self.issues] or [np.zeros(0, int)]
-        )
+        issued = np.concatenate([np.full(len(i.feeder_kw), i.edges[0]) for i in self.issues] or [np.zeros(0, int)])
         starts = np.concatenate([i.edges[:-1] for i in self.issues] or [np.zeros(0, int)])
         p_kw = np.concatenate([i.feeder_kw for i in self.issues] or [np.zeros(0)])
         clock = self.case.clock
@@ -139,13 +137,9 @@ class Day:
             held = steps[(steps >= issue.edges[0]) & (steps < min(stop, issue.edges[-1]))]
             slot = Slots(issue.edges, self.case.clock.step_hours).index_of(held)
             for name, values in parts.items():
-                values[held - steps[0]] = (
-                    np.atleast_2d(issue.prices[name])[:, slot].T if name in issue.prices else 0
-                )
+                values[held - steps[0]] = np.atleast_2d(issue.prices[name])[:, slot].T if name in issue.prices else 0
         named = {f"{name}_per_kwh": values for name, values in parts.items()}
-        return self._long(
-            self._terminals(terminals), price_per_kwh=np.sum(list(parts.values()), axis=0), **named
-        )
+        return self._long(self._terminals(terminals), price_per_kwh=np.sum(list(parts.values()), axis=0), **named)
 
     def convergence_table(self) -> pd.DataFrame:
         rows = [
@@ -159,9 +153,7 @@ class Day:
         return table.assign(issued=self.case.clock.times_at(table["issued"].to_numpy()))
 
     def _terminals(self, terminals: Ints) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"bus": self.case.feeder.buses[terminals // 3], "phase": np.array(PHASES)[terminals % 3]}
-        )
+        return pd.DataFrame({"bus": self.case.feeder.buses[terminals // 3], "phase": np.array(PHASES)[terminals % 3]})
 
     def _long(self, labels: pd.DataFrame, **values: Any) -> pd.DataFrame:
         """A row for each step and label, from values (step, label)."""

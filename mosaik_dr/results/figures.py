@@ -31,8 +31,7 @@ def bills_table(day: Day) -> pd.DataFrame:
     case = day.case
     columns = settle_retail(case.market, day.truth.first, day.truth.stop, day.home_kva.real.T)
     columns |= {
-        name: np.zeros(case.fleet.homes)
-        for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")
+        name: np.zeros(case.fleet.homes) for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")
     }
     for device in case.fleet.devices:
         trace = day.traces[device.name]
@@ -61,9 +60,7 @@ def days_table(day: Day, feeder: pd.DataFrame, bills: pd.DataFrame) -> pd.DataFr
         **{name: feeder[name].max() for name in ("v_max_pu", "unbalance_percent", "loading_percent")},
         "violation_minutes": int(feeder["violated"].sum()) * clock.step_minutes,
         **settle_supply(day.case.market, day.truth, load_kw, day.purchase_kw),
-        **{
-            name: bills[name].sum() for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")
-        },
+        **{name: bills[name].sum() for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")},
         "stored_kwh": day.homes[-1].stored_kwh,
     }
     return pd.DataFrame([figures])

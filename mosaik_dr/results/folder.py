@@ -61,9 +61,7 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 class Workspace:
     """``fingerprint`` stands for the job and all its input: only the same job resumes another."""
 
-    def __init__(
-        self, folder: Path, fingerprint: str, *, resume: bool = False, overwrite: bool = False
-    ) -> None:
+    def __init__(self, folder: Path, fingerprint: str, *, resume: bool = False, overwrite: bool = False) -> None:
         self.folder, self._partial, self._fingerprint = folder, folder / _PARTIAL, fingerprint
         self.staging = self._partial / "joined"
         """Where the finished files gather."""
@@ -71,9 +69,7 @@ class Workspace:
         try:
             self._open(resume, overwrite)
         except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be written ({error.strerror}). Choose another folder."
-            ) from None
+            raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
 
     @property
     def days(self) -> list[Path]:
@@ -83,9 +79,7 @@ class Workspace:
         """What was stored with the last finished day."""
         return json.loads((self.days[-1] / "checkpoint.json").read_text()) if self.days else None
 
-    def add_day(
-        self, number: int, tables: Iterator[tuple[str, pd.DataFrame]], checkpoint: Mapping[str, Any]
-    ) -> None:
+    def add_day(self, number: int, tables: Iterator[tuple[str, pd.DataFrame]], checkpoint: Mapping[str, Any]) -> None:
         with self._writing():
             draft = _fresh(self._partial / "draft")
             for name, table in tables:
@@ -98,9 +92,7 @@ class Workspace:
     def read_days(self, name: str) -> Iterator[pd.DataFrame]:
         return (pd.read_parquet(day / f"{name}.parquet") for day in self.days)
 
-    def stage(
-        self, summary: Mapping[str, Any], texts: Mapping[str, str], tables: Mapping[str, pd.DataFrame]
-    ) -> None:
+    def stage(self, summary: Mapping[str, Any], texts: Mapping[str, str], tables: Mapping[str, pd.DataFrame]) -> None:
         """Join the days' tables, but for those given here, and write the other files beside them."""
         with self._writing():
             _fresh(self.staging)
@@ -135,11 +127,7 @@ class Workspace:
             return
         if resume and unfinished == self._fingerprint:
             return
-        if (
-            summary is None
-            and unfinished is None
-            and (taken := [n for n in _OUR_NAMES if (self.folder / n).exists()])
-        ):
+        if summary is None and unfinished is None and (taken := [n for n in _OUR_NAMES if (self.folder / n).exists()]):
             raise InputError(f"{self.folder}: has a {taken[0]} that no run wrote. Choose another folder.")
         if not overwrite and (summary is not None or self.days):
             if resume:
@@ -148,9 +136,7 @@ class Workspace:
                     "Resume it with those, or choose another folder."
                 )
             state = "results" if summary is not None else "an unfinished run; --resume continues it"
-            raise InputError(
-                f"{self.folder}: holds {state}. Choose another folder, or replace it with --overwrite."
-            )
+            raise InputError(f"{self.folder}: holds {state}. Choose another folder, or replace it with --overwrite.")
         _fresh(self._partial)
         marker.write_text(self._fingerprint)
 

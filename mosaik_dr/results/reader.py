@@ -38,9 +38,7 @@ class Results:
         if summary is None or summary["status"] != "complete":
             if is_unfinished(folder):
                 raise InputError(f"{folder}: the run is not finished. Run it again with --resume.")
-            raise InputError(
-                f"{folder}: has no readable {SUMMARY} of a finished run. Name the folder given as --out."
-            )
+            raise InputError(f"{folder}: has no readable {SUMMARY} of a finished run. Name the folder given as --out.")
         if summary["format"] != FORMAT:
             raise InputError(
                 f"{folder}: has format {summary['format']}, and this version reads {FORMAT}. Upgrade mosaik-dr."
@@ -52,8 +50,8 @@ class Results:
         self._texts: dict[str, str] = {}
 
     def __repr__(self) -> str:
-        shown = ("method", "seed", "homes", "steps", "total_cost", "peak_kw", "violation_minutes")
-        return f"Results({', '.join(f'{key}={self.summary[key]:.6g}' if key != 'method' else self.summary[key] for key in shown)})"
+        figures = ", ".join(f"{key}={self.summary[key]:.6g}" for key in ("total_cost", "peak_kw", "violation_minutes"))
+        return f"<Results of {self.summary['method']}, seed {self.summary['seed']}: {figures}>"
 
     def detach(self) -> None:
         """Read everything, after which the folder may go."""

@@ -39,9 +39,7 @@ class Recorder:
         self._case, self._progress, self._texts = case, progress, describe(case)
         self._temporary = tempfile.TemporaryDirectory(prefix="mosaik-dr-") if out is None else None
         folder = Path(self._temporary.name if self._temporary else str(out))
-        self.workspace = Workspace(
-            folder, fingerprint(job, case, self._texts), resume=resume, overwrite=overwrite
-        )
+        self.workspace = Workspace(folder, fingerprint(job, case, self._texts), resume=resume, overwrite=overwrite)
         self._day = Day(case, len(self.workspace.days))
         self._results: Results | None = None
 
@@ -51,15 +49,13 @@ class Recorder:
             return self._case.clock.steps
         return self._case.clock.day_start(self._day.number) + len(self._day.grid)
 
-    def record(
-        self, homes: HomesStep, grid: Snapshot, issue: Issue | None, checkpoint: Mapping[str, Any]
-    ) -> None:
+    def record(self, homes: HomesStep, grid: Snapshot, issue: Issue | None, checkpoint: Mapping[str, Any]) -> None:
         """``checkpoint`` is stored if this step ends a day."""
         day = self._day
         day.homes.append(homes)
         day.grid.append(grid)
         if issue is not None:
-            day.issues.append(issue._replace(memory={}))
+            day.issues.append(issue)
         if len(day.grid) == day.truth.steps:
             self.workspace.add_day(day.number, self._tables(day), checkpoint)
             self._day = Day(self._case, day.number + 1)
@@ -74,9 +70,7 @@ class Recorder:
         if self.steps_done < clock.steps:
             raise RunError(f"The simulation stopped after {self.steps_done} of {clock.steps} steps.")
         if not workspace.is_complete:
-            bills = reduce(
-                pd.DataFrame.add, (part.set_index("home") for part in workspace.read_days("bills"))
-            )
+            bills = reduce(pd.DataFrame.add, (part.set_index("home") for part in workspace.read_days("bills")))
             summary = summarise(self._case, pd.concat(workspace.read_days("days"))) | dict(extra or {})
             workspace.stage(summary, self._texts, {"bills": bills.reset_index()})
             workspace.publish()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mosaik_dr.control.controller import Controller
+from mosaik_dr.control.link import Link
 from mosaik_dr.control.observer import Observer
 from mosaik_dr.core.arrays import Table
 from mosaik_dr.core.clock import Clock
@@ -39,6 +40,10 @@ class Case:
     market: Market
     assumptions: list[str]
 
+    @property
+    def link(self) -> Link:
+        return Link(self.scenario.communication, self.clock, self.truth.dice)
+
     def first_state(self) -> Tables:
         return self.fleet.initial_state(self.truth.between(0, 1))
 
@@ -48,7 +53,7 @@ class Case:
         observer = Observer(self.feeder, scenario.grid, self.connections, fleet)
         method = load_method(scenario.control.method)
         return Controller(
-            scenario.control, method, fleet, self.first_state(), self.forecaster, self.market, observer, dice
+            scenario.control, method, fleet, self.first_state(), self.forecaster, self.market, observer, self.link, dice
         )
 
 
@@ -68,13 +73,13 @@ def build_case(scenario: Scenario) -> Case:
     reader = SeriesReader(clock, dice, feeder, population, problems)
     first = clock.day_start(-2)
     weather = _weather(scenario, "inputs", scenario.inputs.weather, first, reader)
-    own_weather = scenario.forecast.weather and _weather(
-        scenario, "forecast", scenario.forecast.weather, first, reader
-    )
+    own_weather = None
+    if scenario.forecast.weather is not None:
+        own_weather = _weather(scenario, "forecast", scenario.forecast.weather, first, reader)
     series, own_series = reader.read("inputs", scenario.inputs), reader.read("forecast", scenario.forecast)
     reader.check_together(series)
     problems.raise_any()
-    assert feeder and connections and population is not None and weather is not None
+    assert not (feeder is None or connections is None or population is None or weather is None)
 
     market = Market(clock, scenario.market, scenario.tariff, series.pop("price", None))
     truth = Surroundings(clock, weather, first, series, dice)
@@ -124,11 +129,7 @@ def _check_population(scenario: Scenario, population: pd.DataFrame, clock: Clock
             "Lower homes.count or control.horizon_hours, or raise time.step_minutes."
         )
     for key, column in SERIES_COLUMNS.items():
-        if (
-            column in population
-            and population[column].notna().any()
-            and getattr(scenario.inputs, key) is None
-        ):
+        if column in population and population[column].notna().any() and getattr(scenario.inputs, key) is None:
             problems.add(f"the column '{column}' names series, but inputs.{key} names no file. Add that key.")
     problems.raise_any()
 
@@ -140,9 +141,7 @@ def _notes(scenario: Scenario, feeder: Feeder, given: pd.DataFrame | None) -> li
             f"Homes without a given bus are spread evenly over the feeder's {len(feeder.load_points)} load points."
         )
     if given is not None:
-        notes.append(
-            "What the homes table leaves empty, devices included, is drawn from the [homes] settings."
-        )
+        notes.append("What the homes table leaves empty, devices included, is drawn from the [homes] settings.")
     notes += [
         f"{what} is synthetic, as inputs.{key} is not given."
         for key, what in _SYNTHETIC.items()

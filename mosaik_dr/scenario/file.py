@@ -20,9 +20,7 @@ def find_scenario(name: str | Path) -> Path:
         return path
     if str(name) in bundled:
         return bundled[str(name)]
-    raise InputError(
-        f"'{name}' is neither a scenario file nor a bundled scenario. {suggest(path.stem, bundled)}"
-    )
+    raise InputError(f"'{name}' is neither a scenario file nor a bundled scenario. {suggest(path.stem, bundled)}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -60,7 +58,5 @@ def parse_value(text: str, where: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         if text.startswith(("{", "[", '"', "'")):
-            raise InputError(
-                f"{where}: not a TOML value: {error}. Close every bracket and quote text."
-            ) from None
+            raise InputError(f"{where}: not a TOML value: {error}. Close every bracket and quote text.") from None
         return text

@@ -35,18 +35,14 @@ def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
     if not 1 <= len(cells) <= MOST_HOMES:
         raise InputError(f"{path}: has {len(cells):,} rows; give one for each home, at most {MOST_HOMES:,}.")
     if settings.count not in (None, len(cells)):
-        problems.add(
-            f"{path}: has {len(cells)} rows, but homes.count is {settings.count}. Remove homes.count."
-        )
+        problems.add(f"{path}: has {len(cells)} rows, but homes.count is {settings.count}. Remove homes.count.")
     for name in filter(None, cells.columns):
         if name not in known:
             problems.add(f"{path}: unknown column '{name}'. {suggest(name, known)}")
             continue
         with problems.collect():
             numeric = name in parameters or name == "bus"
-            columns[name] = (
-                _numbers(cells[name], path) if numeric else _words(cells[name], name in devices, path)
-            )
+            columns[name] = _numbers(cells[name], path) if numeric else _words(cells[name], name in devices, path)
     given = pd.DataFrame(columns, cells.index)
     for name, (_, own) in devices.items():
         with problems.collect(str(path)):
@@ -77,14 +73,8 @@ def _words(cells: pd.Series, is_device: bool, path: Path) -> pd.Series:
     if cells.name == "home":
         names = cells.map(from_text)
         _refuse(cells[cells == ""], "is empty; name every home, or remove the column", path)
-        _refuse(
-            cells[names.duplicated() & (cells != "")], "names a second home; give each its own name", path
-        )
-        return (
-            names.astype(np.int64)
-            if all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in names)
-            else names
-        )
+        _refuse(cells[names.duplicated() & (cells != "")], "names a second home; give each its own name", path)
+        return names.astype(np.int64) if all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in names) else names
     if is_device or cells.name in ("opt_out", "phase"):
         meanings = _PHASES if cells.name == "phase" else _TRUTHS
         values = cells.str.lower().map(meanings)
@@ -98,10 +88,7 @@ def _refuse(cells: pd.Series, complaint: str, path: Path) -> None:
     if len(cells):
         shown = cells.head(_MOST_PER_COLUMN).items()
         raise InputError(
-            *(
-                f"{path}: line {line}, column '{cells.name}': '{cell:.60}' {complaint}."
-                for line, cell in shown
-            )
+            *(f"{path}: line {line}, column '{cells.name}': '{cell:.60}' {complaint}." for line, cell in shown)
         )
 
 

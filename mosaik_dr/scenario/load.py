@@ -17,9 +17,7 @@ from mosaik_dr.scenario.schema import InputSettings, Scenario
 ScenarioLike = Scenario | str | Path | Mapping[str, Any]
 
 
-def load_scenario(
-    scenario: ScenarioLike = "neighbourhood", overrides: Mapping[str, Any] | None = None
-) -> Scenario:
+def load_scenario(scenario: ScenarioLike = "neighbourhood", overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a TOML file, a bundled scenario by name, or the same tables as a dict, and apply ``overrides``.
 
     Overrides have dotted keys, as ``{"control.replan_minutes": 10}``; None restores a key's default. Paths in a
@@ -57,9 +55,7 @@ def load_with_settings(scenario: str, settings: Sequence[str], overrides: Mappin
     return loaded
 
 
-def _validate(
-    tables: dict[str, Any], folder: Path, where: str, problems: Problems
-) -> tuple[Scenario | None, set[Any]]:
+def _validate(tables: dict[str, Any], folder: Path, where: str, problems: Problems) -> tuple[Scenario | None, set[Any]]:
     """The scenario without its wrong keys, and the tables that had any."""
     faulty: set[Any] = set()
     for attempt in range(3):
@@ -93,9 +89,7 @@ def _override(tables: dict[str, Any], path: list[str], value: Any) -> None:
             tables[name] = {"file": tables[name]}
         tables = tables.setdefault(name, {})
         if not isinstance(tables, dict):
-            raise InputError(
-                f"{'.'.join(path)}: '{'.'.join(path[:depth])}' is a value, not a table; set it whole."
-            )
+            raise InputError(f"{'.'.join(path)}: '{'.'.join(path[:depth])}' is a value, not a table; set it whole.")
     if value is None:
         tables.pop(path[-1], None)
     elif type(value) is dict and type(tables.get(path[-1])) is dict and not _names_file(path):
@@ -118,9 +112,7 @@ def _anchored(key: str, value: Any) -> Any:
     is_feeder_file = key == "grid.feeder" and value not in bundled_feeders() and Path(value).suffix
     is_library = value.lower().startswith(("pandapower:", "simbench:"))
     is_path = key == "homes.table" or _names_file(key.removesuffix(".file").split("."))
-    return (
-        str(Path(value).expanduser().resolve()) if is_path or (is_feeder_file and not is_library) else value
-    )
+    return str(Path(value).expanduser().resolve()) if is_path or (is_feeder_file and not is_library) else value
 
 
 def _plain(value: Any) -> Any:

@@ -4,8 +4,11 @@ Columns: ``home``, ``bus``, ``phase``, ``opt_out``, a truth value named after ea
 ``<device>.<parameter>``. Each column has a stream of draws to itself, so changing one leaves the others alone.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mosaik_dr.core.arrays import Bools, Floats, table
 from mosaik_dr.core.clock import Clock
@@ -29,19 +32,15 @@ def devices_of(settings: HomesSettings) -> dict[str, tuple[str, DeviceSettings]]
     return {name: (kind, own) for kind, own in by_kind.items() for name in own.device_names(kind)}
 
 
-def draw_population(
-    settings: HomesSettings, feeder: Feeder, dice: Dice, given: pd.DataFrame | None
-) -> pd.DataFrame:
+def draw_population(settings: HomesSettings, feeder: Feeder, dice: Dice, given: pd.DataFrame | None) -> pd.DataFrame:
     """``given`` has some of the columns, with NaN for each value that is to be drawn."""
     count = (settings.count or len(feeder.load_points)) if given is None else len(given)
     if given is None:
         given = pd.DataFrame(index=range(count))
     columns = {"home": given.get("home", pd.Series(range(count))), **_places(settings, feeder, dice, given)}
 
-    def overlay(name: str, drawn: Floats | Bools) -> Floats | Bools:
-        return (
-            np.where(given[name].notna(), given[name], drawn).astype(drawn.dtype) if name in given else drawn
-        )
+    def overlay(name: str, drawn: NDArray[Any]) -> NDArray[Any]:
+        return np.where(given[name].notna(), given[name], drawn).astype(drawn.dtype) if name in given else drawn
 
     columns["opt_out"] = overlay("opt_out", _choose(dice, "opt_out", count, settings.opt_out_share))
     for name, (kind, own) in devices_of(settings).items():
@@ -49,22 +48,16 @@ def draw_population(
         owns = columns[name] = overlay(name, _choose(dice, kind, count, own.share, preferred))
         for parameter in own.parameters():
             key = f"{name}.{parameter}"
-            columns[key] = np.where(
-                owns, overlay(key, _draw(dice, key, count, getattr(own, parameter))), np.nan
-            )
+            columns[key] = np.where(owns, overlay(key, _draw(dice, key, count, getattr(own, parameter))), np.nan)
     return pd.DataFrame(columns | {name: given[name] for name in given if name not in columns})
 
 
-def build_fleet(
-    population: pd.DataFrame, settings: HomesSettings, clock: Clock, noise: NoiseSettings
-) -> Fleet:
+def build_fleet(population: pd.DataFrame, settings: HomesSettings, clock: Clock, noise: NoiseSettings) -> Fleet:
     devices = []
     for name, (kind, own) in devices_of(settings).items():
         home = np.flatnonzero(population[name])
         if len(home):
-            params = table(
-                len(home), **{key: population[f"{name}.{key}"].to_numpy()[home] for key in own.parameters()}
-            )
+            params = table(len(home), **{key: population[f"{name}.{key}"].to_numpy()[home] for key in own.parameters()})
             devices.append(KINDS[kind](name, home, params, own, len(population), clock, noise))
     return Fleet(tuple(devices), population["opt_out"].to_numpy(bool))
 
@@ -73,9 +66,7 @@ def connect(population: pd.DataFrame, feeder: Feeder) -> Connections:
     problems = Problems()
     astray = population[~population["bus"].isin(feeder.buses)]
     for home, bus in astray[["home", "bus"]].head(20).itertuples(index=False):
-        reason = (
-            "is cut off or out of service" if bus in feeder.dead_buses else "is not a bus index of the feeder"
-        )
+        reason = "is cut off or out of service" if bus in feeder.dead_buses else "is not a bus index of the feeder"
         problems.add(f"home {home} is at bus {bus}, which {reason}. Move the home to an energised bus.")
     problems.raise_any()
     phase = population["phase"].map(PHASE_NAMES.index).to_numpy(np.int64)
@@ -88,7 +79,7 @@ def _places(settings: HomesSettings, feeder: Feeder, dice: Dice, given: pd.DataF
     bus = given.get("bus", pd.Series(np.nan, given.index))
     if (points.empty and bus.isna().any()) or not count:
         raise InputError(
-            "the feeder has no energised load to put a home on. Add loads to it, or give each home's bus in homes.table."
+            "the feeder has no energised load to put a home on. Add loads, or give each home's bus in homes.table."
         )
     if bus.isna().any():
         bus = bus.fillna(pd.Series(points["bus"].to_numpy()[np.arange(count) * len(points) // count]))

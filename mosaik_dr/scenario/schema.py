@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from mosaik_dr.control.link import CommunicationSettings
 from mosaik_dr.control.settings import ControlSettings
 from mosaik_dr.core.clock import Clock
 from mosaik_dr.core.settings import Date, FilePath, Settings, Zone
@@ -57,9 +58,7 @@ class TimeSettings(Settings):
             )
         minutes = np.array([clock.minutes_to(day) for day in range(-4, self.days + 12)])
         if np.any(minutes % self.step_minutes) or np.any(np.diff(minutes) <= 0):
-            raise ValueError(
-                f"clocks in {self.timezone} change by no whole number of steps; lower step_minutes"
-            )
+            raise ValueError(f"clocks in {self.timezone} change by no whole number of steps; lower step_minutes")
         return self
 
     def clock(self) -> Clock:
@@ -67,14 +66,10 @@ class TimeSettings(Settings):
 
 
 class HomesSettings(Settings):
-    count: int | None = Field(
-        None, ge=1, le=MOST_HOMES, description="By default one for each load point or table row"
-    )
+    count: int | None = Field(None, ge=1, le=MOST_HOMES, description="By default one for each load point or table row")
     table: FilePath | None = Field(None, description="A CSV or xlsx file with a row for each home")
     opt_out_share: float = Field(0.0, ge=0, le=1, description="Share of homes that take no set-points")
-    three_phase_share: float = Field(
-        0.0, ge=0, le=1, description="Share of homes that are connected to all phases"
-    )
+    three_phase_share: float = Field(0.0, ge=0, le=1, description="Share of homes that are connected to all phases")
     base_load: BaseLoadSettings = BaseLoadSettings()
     hvac: HvacSettings = HvacSettings()
     water_heater: WaterHeaterSettings = WaterHeaterSettings()
@@ -85,15 +80,11 @@ class HomesSettings(Settings):
 
 
 class HomeSeries(SeriesSource):
-    spread_days: int = Field(
-        0, ge=0, le=3660, description="Each home reads its own day, up to this far from the date"
-    )
+    spread_days: int = Field(0, ge=0, le=3660, description="Each home reads its own day, up to this far from the date")
 
 
 class RatedSeries(SeriesSource):
-    rated_kw: float | None = Field(
-        None, gt=0, description="The rating behind the series, to scale it to another"
-    )
+    rated_kw: float | None = Field(None, gt=0, description="The rating behind the series, to scale it to another")
 
 
 class PvSeries(HomeSeries, RatedSeries):
@@ -108,9 +99,7 @@ class Files(Settings):
     buy_price: SeriesSource | None = Field(None, description="The real-time price of a shortfall")
     sell_price: SeriesSource | None = Field(None, description="The real-time price of a surplus")
     background_load: RatedSeries | None = Field(None, description="The net's own loads, if they are kept")
-    background_generation: RatedSeries | None = Field(
-        None, description="The net's own generators, if they are kept"
-    )
+    background_generation: RatedSeries | None = Field(None, description="The net's own generators, if they are kept")
 
 
 class InputSettings(Files):
@@ -137,15 +126,14 @@ class Scenario(Settings):
     """A checked scenario. It is immutable; ``load_scenario(scenario, overrides)`` makes a changed copy."""
 
     format: int = Field(FORMAT, description="The version of this file's format")
-    seed: int = Field(
-        1, ge=0, lt=2**63, description="Fixes the population, all noise and all forecast errors"
-    )
+    seed: int = Field(1, ge=0, lt=2**63, description="Fixes the population, all noise and all forecast errors")
     time: TimeSettings = TimeSettings()
     grid: GridSettings = GridSettings()
     homes: HomesSettings = HomesSettings()
     noise: NoiseSettings = NoiseSettings()
     forecast: ForecastSettings = ForecastSettings()
     control: ControlSettings = ControlSettings()
+    communication: CommunicationSettings = CommunicationSettings()
     market: MarketSettings = MarketSettings()
     tariff: TariffSettings = TariffSettings()
     inputs: InputSettings = InputSettings()
@@ -155,9 +143,7 @@ class Scenario(Settings):
     @classmethod
     def _readable(cls, version: int) -> int:
         if version != FORMAT:
-            raise ValueError(
-                f"this version of mosaik-dr reads format {FORMAT}; a later format needs an upgrade"
-            )
+            raise ValueError(f"this version of mosaik-dr reads format {FORMAT}; a later format needs an upgrade")
         return version
 
     def conflicts(self) -> dict[str, str]:
@@ -171,11 +157,15 @@ class Scenario(Settings):
         for key, minutes in intervals.items():
             if minutes % step:
                 found[key] = f"{minutes} is not a multiple of time.step_minutes ({step}); change one of them."
+        link, replan_minutes = self.communication, self.control.replan_minutes
+        if link.late_probability and 0 < replan_minutes < link.late_minutes:
+            found["communication.late_minutes"] = (
+                f"{link.late_minutes} exceeds control.replan_minutes ({replan_minutes}), so the next message would "
+                "come first. Lower it, or use loss_probability."
+            )
         for key, kept in (("background_load", "own_loads"), ("background_generation", "own_generators")):
             if getattr(self.inputs, key) and getattr(self.grid, kept) != "keep":
-                found[f"inputs.{key}"] = (
-                    f'has no effect unless grid.{kept} = "keep"; set that, or remove this key.'
-                )
+                found[f"inputs.{key}"] = f'has no effect unless grid.{kept} = "keep"; set that, or remove this key.'
         for key in Files.model_fields:
             if getattr(self.forecast, key) is None:
                 continue

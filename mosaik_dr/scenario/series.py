@@ -38,26 +38,20 @@ class SeriesReader:
                 elif isinstance(source, RatedSeries):
                     series[key] = self._background(key, source)
                 elif isinstance(source, SeriesSource):
-                    series[key] = SeriesRows(
-                        self.clock, [(self._keep(load_profile(source, "price", self.clock)), 0)]
-                    )
+                    series[key] = SeriesRows(self.clock, [(self._keep(load_profile(source, "price", self.clock)), 0)])
         return series
 
     def check_together(self, series: dict[str, SeriesRows]) -> None:
         currencies = sorted({profile.currency for profile in self.profiles if profile.currency})
         if len(currencies) > 1:
-            self.problems.add(
-                f"inputs: the prices are in {' and '.join(currencies)}. Give them in one currency."
-            )
+            self.problems.add(f"inputs: the prices are in {' and '.join(currencies)}. Give them in one currency.")
         if currencies:
             self.notes.append(f"All money is in {currencies[0]}, the tariff and the costs of discomfort too.")
         if "buy_price" in series and "sell_price" in series:
             buy, sell = (series[key].values(0, self.clock.steps)[0] for key in ("buy_price", "sell_price"))
             if np.any(inverted := sell > buy + 1e-9):
                 when = self.clock.times_at(np.flatnonzero(inverted)[:1])[0]
-                self.problems.add(
-                    f"inputs.sell_price: is above buy_price at {when}. Swap or correct the two series."
-                )
+                self.problems.add(f"inputs.sell_price: is above buy_price at {when}. Swap or correct the two series.")
 
     def _for_homes(self, key: str, source: HomeSeries) -> SeriesRows:
         homes = pd.DataFrame(index=[0]) if self.population is None else self.population

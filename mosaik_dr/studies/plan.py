@@ -30,18 +30,13 @@ def plan(
     issue = controller.issue(problem)
     if controller.orders is None:
         raise RunError(f"No day-ahead plan was found: {issue.failure}")
-    setpoint_kw = {
-        name: problem.slots.spread(values) for name, values in controller.orders.setpoint_kw.items()
-    }
 
     engine, fleet = make_engine(case.feeder, case.scenario.grid.engine), problem.fleet
     other_kva = background_kva(case.feeder) @ background_factors(problem.forecast)
     state, discomfort = case.first_state(), 0.0
     for step in range(problem.forecast.steps):
         exposure = {name: values[:, [step]].copy() for name, values in problem.exposure.items()}
-        traces, p_kw, q_kvar = fleet.advance(
-            state, exposure, 1, {name: kw[:, [step]] for name, kw in setpoint_kw.items()}
-        )
+        traces, p_kw, q_kvar = fleet.advance(state, exposure, 1, controller.orders.at(step))
         discomfort += sum(trace["discomfort"].sum() for trace in traces.values())
         stored_kwh = fleet.stored_kwh(state, {name: values[:, 0] for name, values in exposure.items()})
         if step < case.clock.steps:
@@ -62,16 +57,11 @@ def plan(
     )
 
 
-def _objective(
-    case: Case, problem: Problem, feeder_kw: Floats, discomfort: float, stored_kwh: float
-) -> float:
+def _objective(case: Case, problem: Problem, feeder_kw: Floats, discomfort: float, stored_kwh: float) -> float:
     """The expected total cost over the plan's whole horizon, by one measure for every method."""
     supply = problem.supply
     energy_cost = supply_costs_per_hour(supply, feeder_kw, np.zeros(len(supply))) @ supply["hours"]
     peak_charge = case.scenario.market.peak_charge_per_kw * (feeder_kw - supply["limit_kw"]).max(initial=0)
     return float(
-        energy_cost
-        + peak_charge
-        + discomfort
-        - problem.stored_per_kwh * (stored_kwh - first_stored_kwh(case))
+        energy_cost + peak_charge + discomfort - problem.stored_per_kwh * (stored_kwh - first_stored_kwh(case))
     )

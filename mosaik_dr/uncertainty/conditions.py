@@ -43,9 +43,7 @@ class Conditions:
         clock, parts = self.clock, []
         days = clock.days_of(self.first, self.stop)
         for day in days:
-            period = (
-                np.arange(clock.day_start(day + 1) - clock.day_start(day)) * clock.step_minutes // minutes
-            )
+            period = np.arange(clock.day_start(day + 1) - clock.day_start(day)) * clock.step_minutes // minutes
             parts.append(self.dice.noise((homes, period[-1] + 1), name, day)[:, period])
         skip = self.first - clock.day_start(days[0])
         return np.concatenate(parts, axis=1)[:, skip : skip + self.steps]
@@ -54,9 +52,7 @@ class Conditions:
 class SeriesRows:
     """Rows that each read a profile some whole days away from the simulated date, or nothing."""
 
-    def __init__(
-        self, clock: Clock, rows: Sequence[tuple[Profile, int] | None], factor: Floats | float = 1.0
-    ):
+    def __init__(self, clock: Clock, rows: Sequence[tuple[Profile, int] | None], factor: Floats | float = 1.0):
         self._clock = clock
         self._factor = np.reshape(factor, (-1, 1))
         distinct = {(id(row[0]), row[1]): row for row in rows if row is not None}

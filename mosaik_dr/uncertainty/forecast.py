@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 
-from mosaik_dr.core.arrays import Floats, Table
+from mosaik_dr.core.arrays import Floats, Table, kernel
 from mosaik_dr.uncertainty.conditions import Conditions, SeriesRows, Surroundings
 from mosaik_dr.uncertainty.settings import ForecastErrors
 
@@ -81,5 +80,13 @@ class Forecaster:
         nodes = last_step * self.truth.clock.step_minutes // _ERROR_NODE_MINUTES + 1
         memory = np.exp(-_ERROR_NODE_MINUTES / 60 / self.errors.correlation_hours)
         shocks = self.truth.dice.generator("forecast error").standard_normal((nodes, 3))
-        shocks[1:] *= np.sqrt(1 - memory**2)
-        return np.asarray(lfilter([1.0], [1.0, -memory], shocks, axis=0))
+        return _autoregression(shocks, memory)
+
+
+@kernel
+def _autoregression(shocks: Floats, memory: float) -> Floats:
+    paths = shocks.copy()
+    for node in range(1, len(paths)):
+        for path in range(paths.shape[1]):
+            paths[node, path] = memory * paths[node - 1, path] + np.sqrt(1 - memory**2) * shocks[node, path]
+    return paths

@@ -10,9 +10,7 @@ from mosaik_dr.core.settings import Settings
 class NoiseSettings(Settings):
     """Standard deviations, each multiplied by ``scale``."""
 
-    scale: float = Field(
-        1.0, ge=0, le=10, description="Multiplies all below and the forecast errors; 0 is none"
-    )
+    scale: float = Field(1.0, ge=0, le=10, description="Multiplies all below and the forecast errors; 0 is none")
     indoor_k: float = Field(0.1, ge=0, description="Indoor temperature, accumulated over one hour")
     hot_water: float = Field(0.3, ge=0, description="Each hour's draw, as a share of the habitual draw")
     distance: float = Field(0.25, ge=0, description="Each trip, as a share of the habitual distance")

@@ -44,16 +44,15 @@ class Curve(NamedTuple):
 
     def cheapest_kw(self) -> Floats:
         """(row, slot): the power at which the price stops being negative."""
-        bounds = np.pad(self.knots_kw, [(0, 0), (0, 0), (1, 1)], constant_values=(-_FAR_KW, _FAR_KW))
-        negative_pieces = (self.price_per_kwh < 0).sum(axis=2, keepdims=True)
-        return np.take_along_axis(bounds, negative_pieces, axis=2)[..., 0]
+        return _cheapest_kw(*self)
 
     def with_disposal(self, free_kw: Floats) -> "Curve":
         """The cost if up to ``free_kw`` (row, slot) can be added at will, as by curtailing PV."""
-        cheapest_kw = self.cheapest_kw()[..., None]
-        moved = np.where(self.price_per_kwh[..., :-1] < 0, self.knots_kw - free_kw[..., None], self.knots_kw)
-        prices = np.concatenate([self.price_per_kwh, np.zeros_like(cheapest_kw)], axis=2)
-        return Curve(np.sort(np.concatenate([moved, cheapest_kw], axis=2)), np.sort(prices))
+        return Curve(*_with_disposal(*self, free_kw))
+
+    def beside(self, rows: Ints, rest_kw: Floats, extra_per_kwh: Floats) -> "Curve":
+        """The cost in these rows of power on top of ``rest_kw``, at a price that is higher by ``extra_per_kwh``."""
+        return Curve(*_beside(*self, rows, rest_kw, extra_per_kwh))
 
 
 class Schedule(NamedTuple):
@@ -111,3 +110,48 @@ def _total_cost(knots_kw: Floats, price_per_kwh: Floats, p_kw: Floats, hours: Fl
             if p_kw[row, slot] != 0:
                 total[row] += hours[slot] * cost_per_hour(knots_kw, price_per_kwh, row, slot, p_kw[row, slot])
     return total
+
+
+@kernel
+def _cheapest_kw(knots_kw: Floats, price_per_kwh: Floats) -> Floats:
+    rows, slots, knots = knots_kw.shape
+    cheapest_kw = np.full((rows, slots), -_FAR_KW)
+    for row in range(rows):
+        for t in range(slots):
+            for k in range(knots + 1):
+                if price_per_kwh[row, t, k] < 0:
+                    cheapest_kw[row, t] = knots_kw[row, t, k] if k < knots else _FAR_KW
+    return cheapest_kw
+
+
+@kernel
+def _with_disposal(knots_kw: Floats, price_per_kwh: Floats, free_kw: Floats) -> tuple[Floats, Floats]:
+    """The pieces of negative price move down by ``free_kw``, and a piece of price zero fills the gap."""
+    rows, slots, knots = knots_kw.shape
+    new_knots, new_prices = np.empty((rows, slots, knots + 1)), np.zeros((rows, slots, knots + 2))
+    for row in range(rows):
+        for t in range(slots):
+            for k in range(knots + 1):
+                price = price_per_kwh[row, t, k]
+                if price < 0:
+                    new_prices[row, t, k] = price
+                    new_knots[row, t, k] = (knots_kw[row, t, k] if k < knots else _FAR_KW) - free_kw[row, t]
+                else:
+                    new_prices[row, t, k + 1] = price
+                    new_knots[row, t, k] = knots_kw[row, t, k - 1] if k else -_FAR_KW
+    return new_knots, new_prices
+
+
+@kernel
+def _beside(
+    knots_kw: Floats, price_per_kwh: Floats, rows: Ints, rest_kw: Floats, extra_per_kwh: Floats
+) -> tuple[Floats, Floats]:
+    _, slots, knots = knots_kw.shape
+    new_knots, new_prices = np.empty((len(rows), slots, knots)), np.empty((len(rows), slots, knots + 1))
+    for i, row in enumerate(rows):
+        for t in range(slots):
+            for k in range(knots):
+                new_knots[i, t, k] = knots_kw[row, t, k] - rest_kw[i, t]
+            for k in range(knots + 1):
+                new_prices[i, t, k] = price_per_kwh[row, t, k] + extra_per_kwh[i, t]
+    return new_knots, new_prices

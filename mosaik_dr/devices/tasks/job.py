@@ -80,9 +80,7 @@ def _own_cost(unit: Any, job: Any, begin: float, horizon: float) -> float:
 
 
 @kernel
-def _solve(
-    units: Table, jobs: Table, edges: Floats, rows: Ints, knots_kw: Floats, price_per_kwh: Floats
-) -> Floats:
+def _solve(units: Table, jobs: Table, edges: Floats, rows: Ints, knots_kw: Floats, price_per_kwh: Floats) -> Floats:
     count = len(edges) - 1
     setpoint_kw = np.zeros((len(rows), count))
     for i, row in enumerate(rows):
@@ -107,9 +105,7 @@ def _solve(
 
 
 @kernel
-def _follow(
-    units: Table, jobs: Table, edges: Floats, rows: Ints, wanted_kw: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _follow(units: Table, jobs: Table, edges: Floats, rows: Ints, wanted_kw: Floats) -> tuple[Floats, Floats, Floats]:
     count = len(edges) - 1
     setpoint_kw, p_kw, own_cost = np.zeros(wanted_kw.shape), np.zeros(wanted_kw.shape), np.zeros(len(rows))
     for i, row in enumerate(rows):

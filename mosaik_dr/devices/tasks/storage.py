@@ -128,9 +128,7 @@ def _merit_order(
 
 
 @kernel
-def _branch_and_bound(
-    unit: Any, slots: Table, hours: Floats, knots_kw: Floats, price_per_kwh: Floats
-) -> Floats:
+def _branch_and_bound(unit: Any, slots: Table, hours: Floats, knots_kw: Floats, price_per_kwh: Floats) -> Floats:
     """The best stored kWh (slot, [discharged, charged]) with only one of the two in each slot."""
     count = len(hours)
     direction, branched = np.zeros(count, np.int64), np.zeros(count, np.int64)
@@ -162,15 +160,11 @@ def _branch_and_bound(
 @kernel
 def _power_kw(unit: Any, gain_kwh: float, hours: float) -> float:
     """The power at the terminals that changes the stored energy by this much."""
-    return float(
-        gain_kwh / hours * (1 / unit.charge_efficiency if gain_kwh > 0 else unit.discharge_efficiency)
-    )
+    return float(gain_kwh / hours * (1 / unit.charge_efficiency if gain_kwh > 0 else unit.discharge_efficiency))
 
 
 @kernel
-def _solve(
-    units: Table, slots: Table, hours: Floats, rows: Ints, knots_kw: Floats, price_per_kwh: Floats
-) -> Floats:
+def _solve(units: Table, slots: Table, hours: Floats, rows: Ints, knots_kw: Floats, price_per_kwh: Floats) -> Floats:
     p_kw = np.zeros((len(rows), len(hours)))
     for i, row in enumerate(rows):
         moved = _branch_and_bound(units[row], slots[row], hours, knots_kw[i], price_per_kwh[i])
@@ -180,9 +174,7 @@ def _solve(
 
 
 @kernel
-def _follow(
-    units: Table, slots: Table, hours: Floats, rows: Ints, wanted_kw: Floats
-) -> tuple[Floats, Floats]:
+def _follow(units: Table, slots: Table, hours: Floats, rows: Ints, wanted_kw: Floats) -> tuple[Floats, Floats]:
     p_kw, own_cost, floor_kwh = np.zeros(wanted_kw.shape), np.zeros(len(rows)), np.zeros(len(hours))
     for i, row in enumerate(rows):
         unit, needed_kwh = units[row], -np.inf
@@ -199,8 +191,6 @@ def _follow(
             power = min(power, _power_kw(unit, slot.max_kwh - stored_kwh, hours[t]))
             power = min(max(power, -slot.discharge_kw), slot.charge_kw)
             p_kw[i, t] = power if abs(power) > 1e-9 else 0.0
-            stored_kwh += (
-                hours[t] * power * (unit.charge_efficiency if power > 0 else 1 / unit.discharge_efficiency)
-            )
+            stored_kwh += hours[t] * power * (unit.charge_efficiency if power > 0 else 1 / unit.discharge_efficiency)
         own_cost[i] = unit.end_price * (stored_kwh - unit.start_kwh)
     return p_kw, own_cost

@@ -41,9 +41,7 @@ class SwitchedTask(Task):
         return _solve(self.units, self.slots, self.rise_k, self.level_kw, self.hours, rows, *curve)
 
     def follow(self, rows: Ints, setpoint_kw: Floats) -> Schedule:
-        kept, cost = _follow(
-            self.units, self.slots, self.rise_k, self.level_kw, self.hours, rows, setpoint_kw
-        )
+        kept, cost = _follow(self.units, self.slots, self.rise_k, self.level_kw, self.hours, rows, setpoint_kw)
         return Schedule(kept, np.abs(kept), cost)
 
     def model(self, row: int) -> Model:
@@ -136,9 +134,7 @@ def _interpolate(values: Floats, position: float) -> float:
 
 
 @kernel
-def _value_function(
-    unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours: Floats, further: Ints
-) -> Floats:
+def _value_function(unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours: Floats, further: Ints) -> Floats:
     """(slot, level, slots still committed, grid point): the least cost from the end of that slot on."""
     count, levels = cost.shape
     lowest, spacing, points = _grid(unit, count)
@@ -215,9 +211,7 @@ def _solve(
             p_kw = abs(level_kw[row, level])
             for t in range(len(hours)):
                 offered = not np.isnan(p_kw)
-                cost[t, level] = (
-                    hours[t] * cost_per_hour(knots_kw, price_per_kwh, i, t, p_kw) if offered else _NEVER
-                )
+                cost[t, level] = hours[t] * cost_per_hour(knots_kw, price_per_kwh, i, t, p_kw) if offered else _NEVER
         for t, level in enumerate(_roll_forward(units[row], slots[row], rise_k[row], cost, hours)):
             setpoint_kw[i, t] = level_kw[row, level]
     return setpoint_kw

@@ -43,5 +43,5 @@ def _sweep(homes: Households, operator: Operator, generator: np.random.Generator
         answers = homes.propose(batch, operator.quote(batch, homes.current))
         gains = operator.weigh(batch, homes.current, answers)
         homes.accept(gains > 0)
-        total += gains.sum()
+        total += float(gains.sum())
     return total

@@ -14,7 +14,7 @@ from mosaik_dr.market.supply import supply_cost_per_hour
 ONSET_KW = 1.0
 PROBES_KW = np.array([-15.0, -7.5, -3.5, -1.5, -0.5, 0.0, 0.5, 1.5, 3.5, 7.5, 15.0])
 """The changes of a home's power at which its cost is quoted."""
-_REACH_KW = 15.0
+_REACH_KW = 10.0  # limits that are further away than this are left out of a quote
 _PROBE_KVAR = 0.01
 
 
@@ -37,10 +37,12 @@ class Book(NamedTuple):
     low: Floats
     high: Floats
     multiplier: Floats
+    slack_kw: Floats
     marginal: Complexes
     monitor_start: Ints
     monitor: Ints
     sensitivity: Complexes
+    sensitivity_size: Floats
     neighbour_start: Ints
     neighbour: Ints
     curvature: Floats
@@ -53,7 +55,7 @@ def _limit_cost(penalty: Penalty, multiplier: float, excess_kw: float) -> float:
     """Per hour, up to a constant. Its slope is the multiplier plus stiffness × (excess + onset), within bounds."""
     price = max(multiplier + penalty.stiffness * (excess_kw + ONSET_KW), 0.0)
     capped = min(price, penalty.most)
-    return capped * (2 * price - capped) / (2 * penalty.stiffness) + penalty.wall * max(excess_kw, 0.0)
+    return capped * (2 * price - capped) * (0.5 / penalty.stiffness) + penalty.wall * max(excess_kw, 0.0)
 
 
 @kernel
@@ -62,25 +64,42 @@ def _size(phasor: complex) -> float:
 
 
 @kernel
-def _add_costs(book: Book, home: int, t: int, changes_kva: Complexes, reach_kw: float, costs: Floats) -> None:
+def _add_costs(book: Book, home: int, t: int, kw: Floats, kvar: Floats, reach_kva: float, costs: Floats) -> None:
     """Fill ``costs`` with the hourly cost after each change of this home's power, up to a constant."""
     slot: Any = book.supply[t]
     penalty, marginal = book.penalty, book.marginal[home, t]
-    for k, change in enumerate(changes_kva):
-        load_kw = book.load_kw[t] + marginal.real * change.real + marginal.imag * change.imag
-        load_kw += book.own_curvature[home] * change.real**2 / 2
+    for k in range(len(kw)):
+        load_kw = book.load_kw[t] + marginal.real * kw[k] + marginal.imag * kvar[k]
+        load_kw += book.own_curvature[home] * kw[k] ** 2 / 2
         costs[k] = supply_cost_per_hour(slot, load_kw, book.spread_kw[t])
         if np.isfinite(slot.limit_kw):
             costs[k] += _limit_cost(penalty, book.import_multiplier[t], load_kw - slot.limit_kw)
-    watched, low, high, multiplier = book.watched[t], book.low[t], book.high[t], book.multiplier[t]
     for at in range(book.monitor_start[home], book.monitor_start[home + 1]):
-        m, gain = book.monitor[at], book.sensitivity[at]
-        size = _size(watched[m])
-        slack_kw = min(size - low[m], high[m] - size) - ONSET_KW - multiplier[m] / penalty.stiffness
-        if slack_kw < 0 or slack_kw**2 < reach_kw**2 * (gain.real**2 + gain.imag**2):
-            for k, change in enumerate(changes_kva):
-                size = _size(watched[m] + gain * change.conjugate())
-                costs[k] += _limit_cost(penalty, multiplier[m], max(low[m] - size, size - high[m]))
+        m = book.monitor[at]
+        if book.slack_kw[t, m] < reach_kva * book.sensitivity_size[at]:
+            now, gain = book.watched[t, m], book.sensitivity[at]
+            low, high, multiplier = book.low[t, m], book.high[t, m], book.multiplier[t, m]
+            for k in range(len(kw)):
+                real = now.real + gain.real * kw[k] + gain.imag * kvar[k]
+                imag = now.imag + gain.imag * kw[k] - gain.real * kvar[k]
+                size = np.sqrt(real * real + imag * imag)
+                costs[k] += _limit_cost(penalty, multiplier, max(low - size, size - high))
+
+
+@kernel
+def _slack_kw(penalty: Penalty, watched: complex, low: float, high: float, multiplier: float) -> float:
+    """How far a watched phasor is from costing anything."""
+    size = _size(watched)
+    return min(size - low, high - size) - ONSET_KW - multiplier / penalty.stiffness
+
+
+@kernel
+def measure_slack(book: Book) -> None:
+    for t in range(book.watched.shape[0]):
+        for m in range(book.watched.shape[1]):
+            book.slack_kw[t, m] = _slack_kw(
+                book.penalty, book.watched[t, m], book.low[t, m], book.high[t, m], book.multiplier[t, m]
+            )
 
 
 @kernel
@@ -88,14 +107,16 @@ def quote(book: Book, homes: Ints) -> tuple[Floats, Floats]:
     """Each home's prices per kWh between the probes (home, slot, piece), made convex, and per kvarh."""
     slots, pieces = len(book.load_kw), len(PROBES_KW) - 1
     per_kwh, per_kvarh = np.empty((len(homes), slots, pieces)), np.empty((len(homes), slots))
-    changes_kva = np.append(PROBES_KW + 0j, 1j * _PROBE_KVAR)
-    costs = np.empty(len(changes_kva))
-    for i, home in enumerate(homes):
-        for t in range(slots):
-            _add_costs(book, home, t, changes_kva, _REACH_KW, costs)
+    kw, kvar, costs = np.zeros(pieces + 2), np.zeros(pieces + 2), np.zeros(pieces + 2)
+    for k in range(pieces + 1):
+        kw[k] = PROBES_KW[k]
+    kvar[-1] = _PROBE_KVAR
+    for t in range(slots):
+        for i, home in enumerate(homes):
+            _add_costs(book, home, t, kw, kvar, _REACH_KW, costs)
             price = -np.inf
             for k in range(pieces):
-                price = max(price, (costs[k + 1] - costs[k]) / (PROBES_KW[k + 1] - PROBES_KW[k]))
+                price = max(price, (costs[k + 1] - costs[k]) / (kw[k + 1] - kw[k]))
                 per_kwh[i, t, k] = price
             per_kvarh[i, t] = (costs[-1] - costs[pieces // 2]) / _PROBE_KVAR
     return per_kwh, per_kvarh
@@ -106,9 +127,12 @@ def _enter(book: Book, home: int, t: int, change_kva: complex) -> None:
     marginal = book.marginal[home, t]
     book.load_kw[t] += marginal.real * change_kva.real + marginal.imag * change_kva.imag
     book.load_kw[t] += book.own_curvature[home] * change_kva.real**2 / 2
-    watched = book.watched[t]
     for at in range(book.monitor_start[home], book.monitor_start[home + 1]):
-        watched[book.monitor[at]] += book.sensitivity[at] * change_kva.conjugate()
+        m = book.monitor[at]
+        book.watched[t, m] += book.sensitivity[at] * change_kva.conjugate()
+        book.slack_kw[t, m] = _slack_kw(
+            book.penalty, book.watched[t, m], book.low[t, m], book.high[t, m], book.multiplier[t, m]
+        )
     for at in range(book.neighbour_start[home], book.neighbour_start[home + 1]):
         book.marginal[book.neighbour[at], t] += book.curvature[at] * change_kva.real
 
@@ -116,15 +140,17 @@ def _enter(book: Book, home: int, t: int, change_kva: complex) -> None:
 @kernel
 def weigh(book: Book, homes: Ints, change_kva: Complexes, own_gain: Floats) -> Floats:
     """Enter, one after another, the changes (home, slot) that gain; returns each gain, zero if refused."""
-    gains, pair, costs = own_gain.copy(), np.zeros(2, np.complex128), np.empty(2)
+    gains, kw, kvar, costs = np.zeros(len(homes)), np.zeros(2), np.zeros(2), np.zeros(2)
     for i, home in enumerate(homes):
+        gain = own_gain[i]
         for t, change in enumerate(change_kva[i]):
             if _size(change) > 1e-9:
-                pair[1] = change
-                _add_costs(book, home, t, pair, _size(change), costs)
-                gains[i] -= book.supply[t].hours * (costs[1] - costs[0])
-        if gains[i] > 0:
+                kw[1], kvar[1] = change.real, change.imag
+                _add_costs(book, home, t, kw, kvar, _size(change), costs)
+                gain -= book.supply[t].hours * (costs[1] - costs[0])
+        if gain > 0:
+            gains[i] = gain
             for t, change in enumerate(change_kva[i]):
                 if _size(change) > 1e-9:
                     _enter(book, home, t, change)
-    return np.maximum(gains, 0.0)
+    return gains

@@ -46,10 +46,12 @@ class Operator:
             low=np.ascontiguousarray(monitors["low"] - network.bias + margin),
             high=np.ascontiguousarray(monitors["high"] - network.bias - margin),
             multiplier=multiplier.T.copy() if multiplier.T.shape == margin.shape else np.zeros(margin.shape),
+            slack_kw=np.zeros(margin.shape),
             marginal=np.zeros(variance_kw2.shape, complex),
             monitor_start=sensitivity.indptr.astype(np.int64),
             monitor=sensitivity.indices.astype(np.int64),
             sensitivity=sensitivity.data,
+            sensitivity_size=np.abs(sensitivity.data),
             neighbour_start=curvature.indptr.astype(np.int64),
             neighbour=curvature.indices.astype(np.int64),
             curvature=curvature.data,
@@ -67,6 +69,7 @@ class Operator:
         self._book.load_kw[:] = self._estimate.supply_kw
         self._book.watched[:] = self._estimate.watched.T
         self._book.marginal[:] = self._network.feeder.shares.T @ self._estimate.marginal
+        book.measure_slack(self._book)
 
     def quote(self, batch: Ints, homes: Response) -> Signal:
         per_kwh, per_kvarh = book.quote(self._book, batch)
@@ -81,9 +84,8 @@ class Operator:
         penalty = self._book.penalty
         multipliers = self._book.multiplier, self._book.import_multiplier
         for multiplier, excess_kw in zip(multipliers, self._excesses_kw(), strict=True):
-            np.clip(
-                multiplier + penalty.stiffness * (excess_kw + book.ONSET_KW), 0, penalty.most, out=multiplier
-            )
+            np.clip(multiplier + penalty.stiffness * (excess_kw + book.ONSET_KW), 0, penalty.most, out=multiplier)
+        book.measure_slack(self._book)
 
     def excess_kw(self) -> float:
         """By how much the worst tightened limit is exceeded."""
@@ -98,11 +100,7 @@ class Operator:
         energy = (self._supply_cost_per_hour(1e-3) - self._supply_cost_per_hour(-1e-3)) / 2e-3
         marginal = self._estimate.marginal.real[feeder.home_terminals]
         size = np.abs(account.watched)
-        outward = (
-            np.where(account.low - size > size - account.high, -1, 1)
-            * account.watched
-            / np.maximum(size, 1e-9)
-        )
+        outward = np.where(account.low - size > size - account.high, -1, 1) * account.watched / np.maximum(size, 1e-9)
         pull = (account.multiplier * outward.conj()).T
         prices = {"energy": energy, "loss": energy * (marginal - 1)}
         for kind, name in enumerate(LIMIT_KINDS):
@@ -116,9 +114,7 @@ class Operator:
 
     def _excesses_kw(self) -> tuple[Floats, Floats]:
         account, size = self._book, np.abs(self._book.watched)
-        return np.maximum(account.low - size, size - account.high), account.load_kw - account.supply[
-            "limit_kw"
-        ]
+        return np.maximum(account.low - size, size - account.high), account.load_kw - account.supply["limit_kw"]
 
     def _supply_cost_per_hour(self, extra_kw: float) -> Floats:
         account = self._book

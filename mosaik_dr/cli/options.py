@@ -1,0 +1,44 @@
+"""The application, and the options that commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from mosaik_dr.scenario.schema import Scenario
+
+app = typer.Typer(
+    help="Residential demand response on unbalanced feeders, as a mosaik co-simulation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Name = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. [default: out, then out-2, ...]")]
+Method = Annotated[str | None, typer.Option(metavar="M", help="The coordination method; see `list`.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes population, noise and forecast errors.")]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as time.days=7. Repeatable."),
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue an unfinished job in the result folder.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in the folder.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only errors.")]
+
+
+def scenario_from(
+    scenario: str, sets: list[str] | None, method: str | None = None, seed: int | None = None
+) -> "Scenario":
+    from mosaik_dr.scenario.load import load_with_settings
+
+    chosen = {key: value for key, value in {"control.method": method, "seed": seed}.items() if value is not None}
+    return load_with_settings(scenario, sets or [], chosen)
+
+
+def folder_from(out: Path | None, latest: bool) -> Path:
+    from mosaik_dr.results.folder import default_folder
+
+    return out or default_folder(latest)
