@@ -62,9 +62,7 @@ class Circuit:
     def ends_at_source(self) -> csr_array:
         """(source, 2 × branch) Sums over the branch ends at each source's node."""
         ends = self.ends.ravel()
-        at_node = csr_array(
-            (np.ones(len(ends)), (ends, np.arange(len(ends)))), (len(self.node_kv), len(ends))
-        )
+        at_node = csr_array((np.ones(len(ends)), (ends, np.arange(len(ends)))), (len(self.node_kv), len(ends)))
         return at_node[self.sources.node]
 
 
@@ -96,9 +94,7 @@ def _lines(line: pd.DataFrame, f_hz: float) -> Branches:
         line["r0_ohm_per_km"] + 1j * line["x0_ohm_per_km"], line["r_ohm_per_km"] + 1j * line["x_ohm_per_km"]
     )
     per_nf = 2j * np.pi * f_hz * 1e-9
-    s_per_km = _sequences(
-        per_nf * line["c0_nf_per_km"], per_nf * line["c_nf_per_km"] + 1e-6 * line["g_us_per_km"]
-    )
+    s_per_km = _sequences(per_nf * line["c0_nf_per_km"], per_nf * line["c_nf_per_km"] + 1e-6 * line["g_us_per_km"])
     end_s = s_per_km * length_km * parallel / 2
     return Branches(np.ones_like(end_s), parallel / (ohm_per_km * length_km), end_s, end_s)
 
@@ -119,9 +115,7 @@ def _transformers(trafo: pd.DataFrame) -> Branches:
     hv_kv, lv_kv = tapped_kv(trafo, "hv"), tapped_kv(trafo, "lv")
     shift = np.exp(1j * np.outer(np.radians(trafo["shift_degree"]), [1, 1, -1]))
     base_s = (trafo["sn_mva"] * trafo["parallel"] / lv_kv**2).to_numpy()[:, None]
-    return Branches(
-        (hv_kv / lv_kv).to_numpy()[:, None] * shift, series * base_s, from_end * base_s, to_end * base_s
-    )
+    return Branches((hv_kv / lv_kv).to_numpy()[:, None] * shift, series * base_s, from_end * base_s, to_end * base_s)
 
 
 def _impedance_pu(size_percent: pd.Series, real_percent: pd.Series) -> pd.Series:

@@ -15,9 +15,7 @@ def net_json(tables: Tables, name: str, f_hz: float) -> str:
     content = {element: _encode(table) for element, table in tables.items() if len(table)}
     header = {"version": FORMAT_VERSION, "format_version": FORMAT_VERSION, "name": name}
     net = content | header | {"f_hz": f_hz, "sn_mva": 1.0}
-    return json.dumps(
-        {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": net}, indent=2
-    )
+    return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": net}, indent=2)
 
 
 def _encode(table: pd.DataFrame) -> dict[str, Any]:

@@ -98,7 +98,8 @@ def load_feeder(settings: GridSettings) -> Feeder:
         with quiet():
             return _build(read_net(settings.feeder), settings)
     except InputError as error:
-        raise InputError(*(f"Feeder {name}: {problem}" for problem in error.problems)) from None
+        problems = (problem.removeprefix(f"{name}: ") for problem in error.problems)
+        raise InputError(*(f"Feeder {name}: {problem}" for problem in problems)) from None
 
 
 def _build(net: Mapping[str, Any], settings: GridSettings) -> Feeder:

@@ -46,9 +46,7 @@ def _starts_like_a_pickle(path: Path) -> bool:
 
 def _check_size(size: int) -> None:
     if size > MAX_FILE_MB * 1e6:
-        raise InputError(
-            f"It holds {size / 1e6:,.0f} MB; the limit is {MAX_FILE_MB} MB. Remove profiles and results."
-        )
+        raise InputError(f"It holds {size / 1e6:,.0f} MB; the limit is {MAX_FILE_MB} MB. Remove profiles and results.")
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -59,9 +57,7 @@ def _read_json(path: Path) -> dict[str, Any]:
             raise InputError(f"It is JSON, but not a pandapower net. {_REMEDY}")
         net = {name: _json_table(name, content[name]) for name in _TABLES if name in content}
         if "parameters" in content:  # where pandapower 1.4 and 1.5 kept the settings
-            content |= (
-                _json_table("parameters", content["parameters"]).get("parameter", pd.Series()).to_dict()
-            )
+            content |= _json_table("parameters", content["parameters"]).get("parameter", pd.Series()).to_dict()
         return net | {name: _json_setting(content[name]) for name in _SETTINGS if name in content}
     except json.JSONDecodeError as error:
         raise InputError(f"It is not valid JSON (line {error.lineno}: {error.msg}). {_REMEDY}") from None
@@ -144,7 +140,10 @@ def _check_titles(titles: list[str]) -> None:
 
 
 def _sheet_table(title: str, cells: pd.DataFrame) -> pd.DataFrame:
-    """The first row that is not empty names the columns, and the first column holds the index."""
+    """The header may stand below a title. The first column holds the index."""
+    headers = cells.head(20).map(lambda cell: str(cell).strip().lower() in ("in_service", "closed"))
+    if headers.to_numpy().any():
+        cells = cells.loc[headers.any(axis=1).idxmax() :]
     cells = cells.dropna(how="all").dropna(how="all", axis=1)
     if len(cells) < 2:
         return pd.DataFrame()

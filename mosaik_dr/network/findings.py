@@ -29,9 +29,7 @@ class Findings(Problems):
         if rows.any():
             self.assumptions.append(f"Feeder {name_rows(element, rows)}: {assumption}")
 
-    def fill(
-        self, element: str, table: pd.DataFrame, column: str, value: float | pd.Series, meaning: str = ""
-    ) -> None:
+    def fill(self, element: str, table: pd.DataFrame, column: str, value: float | pd.Series, meaning: str = "") -> None:
         """Put ``value`` in the gaps of a column."""
         gaps = table[column].isna()
         if not gaps.any():

@@ -39,16 +39,12 @@ def check_limits(feeder: Feeder, flow: Flow, settings: GridSettings) -> list[Bre
         *_worst("voltage_low", vm_pu, settings.v_min_pu, phase, sign=-1),
         *_worst("voltage_high", vm_pu, settings.v_max_pu, phase),
         *_worst("unbalance", flow.unbalance_percent, settings.max_unbalance_percent, bus),
-        *_worst(
-            "line_loading", flow.loading_percent - transformer_percent, settings.max_loading_percent, branch
-        ),
+        *_worst("line_loading", flow.loading_percent - transformer_percent, settings.max_loading_percent, branch),
         *_worst("transformer_loading", transformer_percent, settings.max_loading_percent, branch),
     ]
 
 
-def _worst(
-    kind: str, values: Floats, limit: float, place: Callable[[int], str], sign: int = 1
-) -> list[Breach]:
+def _worst(kind: str, values: Floats, limit: float, place: Callable[[int], str], sign: int = 1) -> list[Breach]:
     excess = sign * (values - limit)
     count = int(np.count_nonzero(excess > _ROUNDING))
     if not count:

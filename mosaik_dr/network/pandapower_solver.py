@@ -20,9 +20,7 @@ _NEWTON_STEPS = 6  # in each of its 30 rounds; more only delay the news that the
 class PandapowerSolver:
     def __init__(self, feeder: Feeder) -> None:
         if feeder.branches.empty:
-            raise InputError(
-                "pandapower solves no feeder without a branch. Use the engine 'power-grid-model'."
-            )
+            raise InputError("pandapower solves no feeder without a branch. Use the engine 'power-grid-model'.")
         self._buses = feeder.buses[np.unique(feeder.node, return_index=True)[1]]
         with quiet():
             self._net = copy.deepcopy(feeder.net)

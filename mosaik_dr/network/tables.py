@@ -120,9 +120,7 @@ def _as_text(cell: object) -> str | None:
 def _check_switches(tables: Tables, given: Tables, findings: Findings) -> None:
     switch = tables["switch"]
     switch["et"] = switch["et"].map(lambda kind: str(kind).lower()).astype(object)
-    findings.refuse(
-        "switch", ~switch["et"].isin(["b", "l", "t", "t3"]), "et is unknown. Set it to 'b', 'l' or 't'."
-    )
+    findings.refuse("switch", ~switch["et"].isin(["b", "l", "t", "t3"]), "et is unknown. Set it to 'b', 'l' or 't'.")
     kept = pd.Series(False, switch.index)
     for kind, name in {"b": "bus", "l": "line", "t": "trafo"}.items():
         findings.refuse(

@@ -47,9 +47,7 @@ def trace(tables: Tables, findings: Findings) -> Topology:
     fed = source.loc[is_live(source, usable), "bus"].to_numpy(np.int64)
     if len(fed) == 0:
         findings.raise_any()  # the external grid may have been left out for a fault of its own
-        findings.add(
-            "No external grid is in service at a bus in service. Add one (pandapower.create_ext_grid)."
-        )
+        findings.add("No external grid is in service at a bus in service. Add one (pandapower.create_ext_grid).")
     ends = np.concatenate([tables[name][list(pair)].to_numpy(np.int64) for name, pair in ENDS.items()])
     closed = np.concatenate([_closed_ends(tables, name, usable, findings) for name in ENDS])
     findings.raise_any()

@@ -67,9 +67,7 @@ def _prepare_taps(trafo: pd.DataFrame, findings: Findings) -> None:
     assumption = "tap_changer_type is not given; taken as 'Ratio', so that tap_pos counts."
     _assume(trafo, moved & (kind == ""), assumption, findings)
     trafo.loc[moved & (kind == ""), "tap_changer_type"] = "Ratio"
-    trafo["tap_changer_type"] = (
-        trafo["tap_changer_type"].map(str.capitalize, na_action="ignore").astype(object)
-    )
+    trafo["tap_changer_type"] = trafo["tap_changer_type"].map(str.capitalize, na_action="ignore").astype(object)
     trafo["tap_dependency_table"] = False
 
 
@@ -127,6 +125,4 @@ def _absorb_earthing(trafo: pd.DataFrame, findings: Findings) -> None:
     total = (own + 300 * earthing_ohm * trafo["parallel"] * trafo["sn_mva"] / winding_kv**2)[earthed]
     trafo.loc[earthed, "vk0_percent"] = total.abs()
     trafo.loc[earthed, "vkr0_percent"] = total.to_numpy().real
-    _assume(
-        trafo, earthed, "three times rn_ohm and xn_ohm is added to its zero-sequence impedance.", findings
-    )
+    _assume(trafo, earthed, "three times rn_ohm and xn_ohm is added to its zero-sequence impedance.", findings)

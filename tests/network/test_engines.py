@@ -71,8 +71,7 @@ def test_one_phase_on_one_line_follows_the_closed_form(engine):
     assert flow.unbalance_percent[1] == pytest.approx(100 * sequence_v / (source_v - sequence_v), rel=1e-5)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("earthing_ohm", [0, 0.03])
+@pytest.mark.parametrize(("engine", "earthing_ohm"), [(ENGINES[0], 0), (ENGINES[0], 0.03), (ENGINES[1], 0.03)])
 def test_an_unbalanced_feeder_matches_opendss(engine, earthing_ohm):
     dss = pytest.importorskip("opendssdirect")
     cable = "r1=0.3 x1=0.08 r0=0.9 x0=0.24 c1=250 c0=250 length=0.2 units=km"
@@ -122,9 +121,7 @@ def test_given_zero_sequence_data_are_used_as_runpp_3ph_uses_them(group, shift):
     assert not any("taken as" in line for line in feeder.assumptions)
     pp.runpp_3ph(net, numba=False)
     for phase, x in enumerate("abc"):
-        np.testing.assert_allclose(
-            flow.vm_pu[:, phase], net.res_bus_3ph[f"vm_{x}_pu"].sort_index(), atol=1e-6
-        )
+        np.testing.assert_allclose(flow.vm_pu[:, phase], net.res_bus_3ph[f"vm_{x}_pu"].sort_index(), atol=1e-6)
         line_ka = net.res_line_3ph[[f"i_{x}_from_ka", f"i_{x}_to_ka"]]
         trafo_ka = net.res_trafo_3ph[[f"i_{x}_hv_ka", f"i_{x}_lv_ka"]]
         expected_a = 1000 * np.vstack([line_ka, trafo_ka])

@@ -158,9 +158,7 @@ def test_both_engines_match_balanced_flow_and_agree_under_unbalance(change, tmp_
     np.testing.assert_allclose(read_back.voltage_pu, fast.voltage_pu, atol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("change", "radial"), [(switches, True), (loop, False), (several_external_grids, False)]
-)
+@pytest.mark.parametrize(("change", "radial"), [(switches, True), (loop, False), (several_external_grids, False)])
 def test_a_feeder_is_radial_if_one_path_leads_to_a_source(change, radial):
     net = street()
     change(net)

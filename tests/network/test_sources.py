@@ -78,7 +78,8 @@ def test_a_workbook_edited_by_hand_reads_the_same(net, workbook, tmp_path):
             cell.value = f" {cell.value} ".upper()
         head.value = f"{head.value.title()} "
     sheet.insert_rows(3)
-    sheet.insert_rows(1)
+    sheet.insert_rows(1, 2)
+    sheet["A1"] = "Cables of the street"
     sheet.title = "Line "
     book.save(tmp_path / "net.xlsx")
     assert_reads_as(tmp_path / "net.xlsx", net)
@@ -143,9 +144,7 @@ def test_a_module_that_a_file_names_is_never_imported(net, text, workbook, tmp_p
 
     book = openpyxl.load_workbook(workbook)
     for title, column in {"controller": "object", "bus": "zone"}.items():
-        next(cells for cells in book[title].iter_cols() if cells[0].value == column)[1].value = json.dumps(
-            mine
-        )
+        next(cells for cells in book[title].iter_cols() if cells[0].value == column)[1].value = json.dumps(mine)
     book.save(tmp_path / "net.xlsx")
     assert len(assert_reads_as(tmp_path / "net.xlsx", net).net.bus) == 4
 
@@ -206,9 +205,7 @@ def assert_engines_agree(source):
     assert fast.loss_kw == pytest.approx(reference.loss_kw, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    "name", ["create_cigre_network_lv", "create_cigre_network_mv", "create_dickert_lv_network"]
-)
+@pytest.mark.parametrize("name", ["create_cigre_network_lv", "create_cigre_network_mv", "create_dickert_lv_network"])
 def test_pandapowers_distribution_feeders_solve_alike_in_both_engines(name):
     assert_engines_agree(f"pandapower:{name}")
 
