@@ -8,7 +8,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from mosaik_dr.core.errors import InputError, RunError
 
 FORMAT = 1
-SUMMARY = "summary.json"
+SUMMARY, STUDY, REPORT = "summary.json", "study.json", "report.html"
 TABLES = (
     "feeder",
     "buses",
@@ -32,21 +32,28 @@ TABLES = (
     "convergence",
     "days",
 )
-OTHER_FILES = ("scenario.toml", "grid.json", "given-net.json", "population.csv", "report.html")
-_PARTIAL = ".partial"
-_OUR_NAMES = (SUMMARY, *OTHER_FILES, *(f"{name}.parquet" for name in TABLES))
+DIGESTS = ("report-steps", "report-buses")
+"""Tables for the report alone."""
+OTHER_FILES = ("scenario.toml", "grid.json", "given-net.json", "population.csv", REPORT)
+PARTIAL = ".partial"
+RUN_FILES = (SUMMARY, *OTHER_FILES, *(f"{name}.parquet" for name in TABLES + DIGESTS))
 
 
 def default_folder(latest: bool) -> Path:
     """The first of out, out-2, ... that no job has used, or the ``latest`` that one has."""
     folders = [Path("out")]
-    while any((folders[-1] / name).exists() for name in (_PARTIAL, *_OUR_NAMES)):
+    while any((folders[-1] / name).exists() for name in (PARTIAL, *RUN_FILES)):
         folders.append(Path(f"out-{len(folders) + 1}"))
     return folders[-2] if latest and len(folders) > 1 else folders[-1]
 
 
 def is_unfinished(folder: Path) -> bool:
-    return (folder / _PARTIAL).is_dir()
+    return (folder / PARTIAL).is_dir()
+
+
+def is_study(folder: Path) -> bool:
+    """Finished or not."""
+    return (folder / STUDY).is_file() or (folder / PARTIAL / STUDY).is_file()
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -62,7 +69,7 @@ class Workspace:
     """``fingerprint`` stands for the job and all its input: only the same job resumes another."""
 
     def __init__(self, folder: Path, fingerprint: str, *, resume: bool = False, overwrite: bool = False) -> None:
-        self.folder, self._partial, self._fingerprint = folder, folder / _PARTIAL, fingerprint
+        self.folder, self._partial, self._fingerprint = folder, folder / PARTIAL, fingerprint
         self.staging = self._partial / "joined"
         """Where the finished files gather."""
         self.is_complete = False
@@ -96,7 +103,7 @@ class Workspace:
         """Join the days' tables, but for those given here, and write the other files beside them."""
         with self._writing():
             _fresh(self.staging)
-            for name in TABLES:
+            for name in TABLES + DIGESTS:
                 parts = [day / f"{name}.parquet" for day in self.days]
                 if name in tables:
                     tables[name].to_parquet(self.staging / f"{name}.parquet", index=False)
@@ -106,18 +113,22 @@ class Workspace:
             for name, text in {**texts, SUMMARY: json.dumps(whole, indent=2, allow_nan=False) + "\n"}.items():
                 (self.staging / name).write_text(text, encoding="utf-8")
 
-    def publish(self) -> None:
+    def publish(self, report: str | None = None) -> None:
         with self._writing():
+            if report is not None:
+                (self.staging / REPORT).write_text(report, encoding="utf-8")
             _flush(self.staging)
-            for name in _OUR_NAMES:  # the old summary goes first
+            for name in RUN_FILES:  # the old summary goes first
                 (self.folder / name).unlink(missing_ok=True)
-            for name in reversed(_OUR_NAMES):
+            for name in reversed(RUN_FILES):
                 if (self.staging / name).exists():
                     (self.staging / name).rename(self.folder / name)
             shutil.rmtree(self._partial)
         self.is_complete = True
 
     def _open(self, resume: bool, overwrite: bool) -> None:
+        if is_study(self.folder):
+            raise InputError(f"{self.folder}: holds a study. Choose another folder.")
         marker, summary = self._partial / "fingerprint", read_summary(self.folder)
         unfinished = marker.read_text() if marker.is_file() else None
         if resume and summary is not None and summary.get("fingerprint") == self._fingerprint:
@@ -127,7 +138,7 @@ class Workspace:
             return
         if resume and unfinished == self._fingerprint:
             return
-        if summary is None and unfinished is None and (taken := [n for n in _OUR_NAMES if (self.folder / n).exists()]):
+        if summary is None and unfinished is None and (taken := [n for n in RUN_FILES if (self.folder / n).exists()]):
             raise InputError(f"{self.folder}: has a {taken[0]} that no run wrote. Choose another folder.")
         if not overwrite and (summary is not None or self.days):
             if resume:
@@ -140,15 +151,19 @@ class Workspace:
         _fresh(self._partial)
         marker.write_text(self._fingerprint)
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RunError(
-                f"{self.folder}: writing failed ({error.strerror or error}). The finished days are kept; "
-                "make room and run again with --resume."
-            ) from error
+    def _writing(self) -> AbstractContextManager[None]:
+        return writing(self.folder, "days")
+
+
+@contextmanager
+def writing(folder: Path, kept: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"{folder}: writing failed ({error.strerror or error}). The finished {kept} are kept; "
+            "make room and run again with --resume."
+        ) from error
 
 
 def _fresh(folder: Path) -> Path:

@@ -12,10 +12,12 @@ from mosaik_dr.control.messages import Issue
 from mosaik_dr.core.errors import RunError
 from mosaik_dr.network.snapshot import Snapshot
 from mosaik_dr.results.day import Day, HomesStep
+from mosaik_dr.results.digest import BUSES, digests, join_buses
 from mosaik_dr.results.figures import bills_table, days_table, summarise
 from mosaik_dr.results.folder import Workspace
 from mosaik_dr.results.provenance import describe, fingerprint
 from mosaik_dr.results.reader import Results
+from mosaik_dr.results.report.run import run_page
 from mosaik_dr.results.violations import violations_table
 from mosaik_dr.scenario.case import Case
 
@@ -72,8 +74,9 @@ class Recorder:
         if not workspace.is_complete:
             bills = reduce(pd.DataFrame.add, (part.set_index("home") for part in workspace.read_days("bills")))
             summary = summarise(self._case, pd.concat(workspace.read_days("days"))) | dict(extra or {})
-            workspace.stage(summary, self._texts, {"bills": bills.reset_index()})
-            workspace.publish()
+            buses = join_buses(workspace.read_days(BUSES))
+            workspace.stage(summary, self._texts, {"bills": bills.reset_index(), BUSES: buses})
+            workspace.publish(None if self._temporary else run_page(Results(workspace.staging)))
         self._results = Results(workspace.folder)
         if self._temporary:
             self._results.detach()
@@ -84,6 +87,7 @@ class Recorder:
         feeder, bills = day.feeder_table(), bills_table(day)
         yield from {"feeder": feeder, "bills": bills, "days": days_table(day, feeder, bills)}.items()
         yield "violations", violations_table(day)
+        yield from digests(day)
         wanted = [name for name in ("buses", "homes", "devices") if getattr(self._case.scenario.output, name)]
         for name in ("plans", "prices", "convergence", *wanted):
             yield name, getattr(day, f"{name}_table")()

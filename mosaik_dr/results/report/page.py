@@ -1,0 +1,32 @@
+"""Fills a template. Everything that the page needs is inside it, and its policy lets it fetch nothing."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jinja2
+
+from mosaik_dr.results.report.chart import Chart
+from mosaik_dr.results.report.words import counted, quantity
+
+
+class Finding(NamedTuple):
+    """A sentence of the verdict. ``tone`` is "good", "bad" or "plain"."""
+
+    tone: str
+    words: str
+
+
+def render(template: str, charts: Mapping[str, Chart], **content: Any) -> str:
+    from plotly.offline import get_plotlyjs
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals |= {"quantity": quantity, "counted": counted}
+    figures = {name: chart.figure for name, chart in charts.items()}
+    return environment.get_template(template).render(figures=figures, plotly_js=get_plotlyjs(), **content)

@@ -1,0 +1,87 @@
+"""A run's tables, read in pieces and thinned, so that neither the page nor memory grows with the run."""
+
+import datetime as dt
+import tomllib
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.results.digest import STEPS
+from mosaik_dr.results.reader import Results
+
+MOST_POINTS = 1500
+_BIN_MINUTES = (10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 5760)
+
+
+class Source:
+    """A thinned table has a row for each bin of time, and columns (column, "min" | "mean" | "max")."""
+
+    def __init__(self, results: Results) -> None:
+        self._results, self.summary = results, results.summary
+        self.scenario_text = self.text("scenario.toml")
+        self.scenario: dict[str, Any] = tomllib.loads(self.scenario_text)
+        self.days = results.days
+        self._start = self.days["date"].iloc[0]
+        step, steps = self.scenario["time"]["step_minutes"], self.summary["steps"]
+        widths = [step, *(minutes for minutes in _BIN_MINUTES if minutes % step == 0)]
+        self.bin_minutes = next(minutes for minutes in widths if step * steps <= minutes * MOST_POINTS)
+        self.is_thinned = self.bin_minutes > step
+        self._zone = dt.timezone(self._start.utcoffset())
+        self.time_axis = f"Time ({self._zone})"
+
+    def text(self, name: str) -> str:
+        return self._results._text(name)
+
+    def pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        return self._results._pieces(name)
+
+    def whole(self, name: str) -> pd.DataFrame:
+        """For a table that does not grow with time."""
+        return pd.concat(self.pieces(name), ignore_index=True)
+
+    def stamps(self, times: Any) -> pd.Index:
+        """At the first step's UTC offset throughout, so that time runs on when the clocks change."""
+        local = pd.DatetimeIndex(times).tz_convert(self._zone).tz_localize(None).to_numpy("datetime64[m]")
+        return pd.Index(np.char.replace(np.datetime_as_string(local), "T", " ") if len(local) else [], dtype=object)
+
+    def bins(self, times: pd.Series) -> pd.Series:
+        """The start of each time's bin."""
+        return self._start + (times - self._start).dt.floor(f"{self.bin_minutes}min")
+
+    def thinned(self, name: str) -> pd.DataFrame:
+        parts = []
+        for piece in self.pieces(name):
+            groups = piece.select_dtypes("float").groupby(self.bins(piece["time"]))
+            parts.append((groups.min(), groups.max(), groups.sum(), groups.count()))
+        low, high, total, count = (pd.concat(tables).groupby(level=0) for tables in zip(*parts, strict=True))
+        table = pd.concat({"min": low.min(), "mean": total.sum() / count.sum(), "max": high.max()}, axis=1)
+        return table.swaplevel(axis=1).set_axis(self.stamps(table.index))
+
+    @cached_property
+    def feeder(self) -> pd.DataFrame:
+        return self.thinned("feeder")
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        return self.thinned(STEPS)
+
+    def subjects(self, topic: str) -> list[str]:
+        """The phases or kinds for which ``steps`` has that topic."""
+        names = (column.split(":") for column, _ in self.steps)
+        return list(dict.fromkeys(name[1] for name in names if name[0] == topic))
+
+    @cached_property
+    def peak_day(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        day = self.days.iloc[self.days["peak_kw"].argmax()]
+        return day["date"], day["date"] + pd.Timedelta(minutes=day["steps"] * self.scenario["time"]["step_minutes"])
+
+    def on_peak_day(self, name: str, *columns: str) -> pd.DataFrame:
+        """The rows whose times in all these columns are of the day with the highest load."""
+        first, stop = self.peak_day
+        return pd.concat(
+            piece[np.all([piece[column].between(first, stop, inclusive="left") for column in columns], axis=0)]
+            for piece in self.pieces(name)
+        )

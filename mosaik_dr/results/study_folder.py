@@ -1,0 +1,127 @@
+"""A study's folder. As a run's, it never reads as complete after a fault, and it resumes after one.
+
+Each finished run is a file in ``.partial`` that appears by one rename. At the end the results are written there and
+moved up, ``study.json`` last.
+"""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import cast
+
+import pandas as pd
+
+from mosaik_dr.core.errors import InputError
+from mosaik_dr.core.spreadsheet import as_text
+from mosaik_dr.results.comparison import Comparison, RunRecord, StudyRecord
+from mosaik_dr.results.folder import PARTIAL, REPORT, RUN_FILES, STUDY, is_study, is_unfinished, writing
+
+FORMAT = 1
+_FILES = (STUDY, "runs.csv", "foresight.csv", "statistics.csv", "scenario.toml", "given-net.json", REPORT)
+
+
+def read_study(folder: Path) -> StudyRecord:
+    """Of a study that has come to its end."""
+    if not (folder / STUDY).exists():
+        raise InputError(f"{folder}: the study is not finished. Run it again with --resume.")
+    return _read(folder / STUDY)
+
+
+def replace_text(path: Path, text: str) -> None:
+    """The file is the old one or the whole new one, whenever the process ends."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class StudyFolder:
+    """``study`` has no runs yet. Only the same study resumes another, but it may have more seeds."""
+
+    def __init__(self, folder: Path, study: StudyRecord, *, resume: bool, overwrite: bool) -> None:
+        self._folder, self._partial, self._study = folder, folder / PARTIAL, study
+        try:
+            self._open(resume, overwrite)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
+
+    def finished(self) -> list[RunRecord]:
+        return [json.loads(path.read_text(encoding="utf-8")) for path in self._partial.glob("run-*.json")]
+
+    def add(self, run: RunRecord) -> None:
+        """A failed run is not kept, so it is tried again."""
+        if "error" not in run:
+            with writing(self._folder, "runs"):
+                replace_text(self._partial / f"run-{run['case']}-{run['seed']}.json", json.dumps(run))
+
+    def publish(self, comparison: Comparison, texts: dict[str, str]) -> None:
+        tables = {name: getattr(comparison, name) for name in ("runs", "foresight", "statistics")}
+        texts = texts | {f"{name}.csv": _csv(table) for name, table in tables.items() if len(table)}
+        texts[STUDY] = json.dumps(comparison._study, allow_nan=False) + "\n"
+        with writing(self._folder, "runs"):
+            for name, text in texts.items():
+                replace_text(self._partial / f"new-{name}", text)
+            for name in _FILES:
+                (self._folder / name).unlink(missing_ok=True)
+            for name in reversed(_FILES):
+                if name in texts:
+                    (self._partial / f"new-{name}").rename(self._folder / name)
+            shutil.rmtree(self._partial)
+
+    def _open(self, resume: bool, overwrite: bool) -> None:
+        self._refuse_other_files()
+        continues, extends = (resume and self._is_part(folder / STUDY) for folder in (self._partial, self._folder))
+        has_runs, has_results = any(self._partial.glob("run-*.json")), (self._folder / STUDY).exists()
+        if not overwrite and not continues and (has_runs or (has_results and not extends)):
+            if resume:
+                raise InputError(
+                    f"{self._folder}: was started with another scenario, other methods, values or input files, more "
+                    "seeds or another version. Resume it with those, or choose another folder."
+                )
+            state = "a study" if has_results else "an unfinished study; --resume continues it"
+            raise InputError(f"{self._folder}: holds {state}. Choose another folder, or replace it with --overwrite.")
+        if not continues:
+            shutil.rmtree(self._partial, ignore_errors=True)
+        self._partial.mkdir(parents=True, exist_ok=True)
+        replace_text(self._partial / STUDY, json.dumps(self._study))
+        for run in read_study(self._folder)["runs"] if extends else []:
+            self.add(run)
+
+    def _refuse_other_files(self) -> None:
+        if is_study(self._folder):
+            return
+        taken = [name for name in (*RUN_FILES, *_FILES) if (self._folder / name).exists()]
+        if is_unfinished(self._folder) and (self._partial / "fingerprint").exists():
+            raise InputError(f"{self._folder}: holds an unfinished run, not a study. Choose another folder.")
+        if taken:
+            raise InputError(f"{self._folder}: has a {taken[0]} that no study wrote. Choose another folder.")
+
+    def _is_part(self, path: Path) -> bool:
+        """Whether the study in that file is this one, or this one with fewer seeds."""
+        if not path.exists():
+            return False
+        stored = _read(path)
+        return stored["fingerprint"] == self._study["fingerprint"] and set(stored["seeds"]) <= set(self._study["seeds"])
+
+
+def _read(path: Path) -> StudyRecord:
+    try:
+        study = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({error}). Run the study again in another folder.") from None
+    if isinstance(study, dict) and study.get("format", FORMAT) != FORMAT:
+        raise InputError(f"{path}: has format {study['format']}, and this version reads {FORMAT}. Upgrade mosaik-dr.")
+    if not isinstance(study, dict) or not StudyRecord.__required_keys__ <= study.keys():
+        raise InputError(f"{path}: is not a study's record. Run the study again in another folder.")
+    return cast(StudyRecord, study)
+
+
+def _csv(table: pd.DataFrame) -> str:
+    texts = {name: table[name].map(as_text) for name in table.select_dtypes(["object", "string"])}
+    return str(table.assign(**texts).to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,97 @@
+"""Many runs on common random numbers."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from mosaik_dr.core.errors import Problems
+from mosaik_dr.results.comparison import Comparison, RunRecord
+from mosaik_dr.results.folder import REPORT
+from mosaik_dr.results.recorder import Progress
+from mosaik_dr.results.report.study import study_page
+from mosaik_dr.results.study_folder import StudyFolder
+from mosaik_dr.scenario.load import ScenarioLike
+from mosaik_dr.studies.design import Design, design_study
+from mosaik_dr.studies.executors import Pool, as_finished, open_pool
+from mosaik_dr.studies.parcel import Parcel, pack
+from mosaik_dr.studies.worker import execute, explain
+
+
+def compare(
+    scenario: ScenarioLike = "neighbourhood",
+    methods: Iterable[Any] | None = None,
+    seeds: int = 5,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run each method with each combination of the ``sweep``'s values, for ``seeds`` seeds from the scenario's own.
+
+    The first method with the first values is the baseline. Runs go to ``workers`` local processes, by default one
+    for each core, or to the Dask cluster at the address ``scheduler``. A run that fails is recorded, with a warning.
+    With ``out`` the study is written to that folder; ``resume`` skips the runs that are finished there.
+    ``progress`` is called with the runs done and the runs in all.
+    """
+    problems = placement_problems(scheduler, workers)
+    if resume and out is None:
+        problems.add("resume: needs the folder of the study. Give it as out.")
+    design = design_study(scenario, {}, methods, seeds, {} if sweep is None else sweep, problems)
+    comparison = run_study(design, scheduler, workers, out, resume, overwrite, progress)
+    if failures := comparison._failures:
+        warnings.warn(f"{len(failures)} of the runs failed; the first is {failures[0]}", RuntimeWarning, stacklevel=2)
+    return comparison
+
+
+def placement_problems(scheduler: str | None, workers: int | None) -> Problems:
+    problems = Problems()
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        problems.add(f"workers: {workers!r} is not a number of processes. Give 1 or more.")
+    if scheduler is not None and (not isinstance(scheduler, str) or not scheduler.strip()):
+        problems.add("scheduler: should be the address that `dask scheduler` prints, or client.scheduler.address.")
+    if scheduler is not None and workers is not None:
+        problems.add("workers: has no effect with a scheduler, whose cluster has its own. Leave one of them out.")
+    return problems
+
+
+def run_study(
+    design: Design,
+    scheduler: str | None,
+    workers: int | None,
+    out: str | Path | None,
+    resume: bool,
+    overwrite: bool,
+    progress: Progress | None,
+) -> Comparison:
+    """Seed by seed, so that an unfinished study holds whole pairs."""
+    study, parcels = design.study, pack(design.scenarios)
+    wanted = [(case, seed) for seed in study["seeds"] for case in range(len(parcels))]
+    report = progress or (lambda done, total: None)
+    with open_pool(scheduler, workers) as pool:
+        folder = None if out is None else StudyFolder(Path(out), study, resume=resume, overwrite=overwrite)
+        runs = {(run["case"], run["seed"]): run for run in (folder.finished() if folder else [])}
+        report(len(runs), len(wanted))
+        for run in _execute_all(pool, [(parcels[key[0]], *key) for key in wanted if key not in runs]):
+            runs[run["case"], run["seed"]] = run
+            if folder:
+                folder.add(run)
+            report(len(runs), len(wanted))
+    comparison = Comparison(study | {"runs": [runs[key] for key in sorted(wanted)]}, Path(str(out)) if folder else None)
+    if folder:
+        folder.publish(comparison, design.texts | {REPORT: study_page(comparison)})
+    return comparison
+
+
+def _execute_all(pool: Pool, jobs: list[tuple[Parcel, int, int]]) -> Iterator[RunRecord]:
+    for (_, case, seed), future in as_finished(pool, execute, jobs):
+        try:
+            record = future.result()
+        except Exception as error:  # the worker died, or could not read the job
+            record = RunRecord(case=case, seed=seed, error=explain(error))
+        yield record

@@ -1,0 +1,62 @@
+"""A scenario with the bytes of its input files, for a worker that shares no file system."""
+
+import pickle
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+import cloudpickle
+from pydantic import BaseModel
+
+from mosaik_dr.core.errors import InputError, RunError
+from mosaik_dr.scenario.load import load_scenario
+from mosaik_dr.scenario.schema import Scenario
+
+
+class Parcel(NamedTuple):
+    version: str
+    scenario: bytes
+    files: dict[str, tuple[str, bytes]]
+    """By the scenario's dotted key: the sender's path and the content."""
+
+
+def pack(scenarios: list[Scenario]) -> list[Parcel]:
+    """Each file is read once, so that all runs see the same content."""
+    paths = [dict(_paths(scenario)) for scenario in scenarios]
+    contents = {path: path.read_bytes() for path in {path for own in paths for path in own.values()}}
+    return [
+        Parcel(
+            version("mosaik-dr"), _pickled(scenario), {key: (str(path), contents[path]) for key, path in own.items()}
+        )
+        for scenario, own in zip(scenarios, paths, strict=True)
+    ]
+
+
+def unpack(parcel: Parcel, folder: Path, overrides: dict[str, Any]) -> tuple[Scenario, dict[str, str]]:
+    """The scenario with its files in ``folder``, and the sender's path for each of theirs."""
+    if parcel.version != version("mosaik-dr"):
+        raise RunError(f"The worker has mosaik-dr {version('mosaik-dr')}. Install {parcel.version} there.")
+    places = {key: folder.resolve() / key / PurePath(path).name for key, (path, _) in parcel.files.items()}
+    for key, place in places.items():
+        place.parent.mkdir()
+        place.write_bytes(parcel.files[key][1])
+    scenario = load_scenario(pickle.loads(parcel.scenario), overrides | places)
+    return scenario, {str(place): parcel.files[key][0] for key, place in places.items()}
+
+
+def _paths(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Path]]:
+    for name, value in settings:
+        if isinstance(value, BaseModel):
+            yield from _paths(value, f"{prefix}{name}.")
+        elif isinstance(value, Path) or (name == "feeder" and isinstance(value, str) and Path(value).is_absolute()):
+            yield prefix + name, Path(value)
+
+
+def _pickled(scenario: Scenario) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(scenario))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"An object in the scenario cannot be sent to another process ({error}). Keep open files and locks out of it."
+        ) from None

@@ -1,0 +1,91 @@
+"""One run of a study, as a worker does it."""
+
+import getpass
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numba
+import pandas as pd
+from filelock import FileLock
+from numba.core import event
+from threadpoolctl import threadpool_limits
+
+from mosaik_dr.core.errors import InputError, RunError
+from mosaik_dr.results.comparison import RunRecord
+from mosaik_dr.studies.parcel import Parcel, unpack
+from mosaik_dr.studies.run import run
+
+_NO_LARGE_TABLES = {f"output.{name}": False for name in ("buses", "homes", "devices")}
+_ONE_RUN = threading.Lock()
+"""Thread limits and warning filters belong to the process, so the threads of a cluster's worker take turns."""
+
+
+def execute(parcel: Parcel, case: int, seed: int) -> RunRecord:
+    """Messages name the user's files, not the worker's copies."""
+    originals: dict[str, str] = {}
+
+    def restored(text: str) -> str:
+        for copy, original in originals.items():
+            text = text.replace(copy, original)
+        return text
+
+    with _ONE_RUN, one_thread(), compiling_in_turns(), tempfile.TemporaryDirectory(prefix="mosaik-dr-") as folder:
+        try:
+            scenario, originals = unpack(parcel, Path(folder), _NO_LARGE_TABLES | {"seed": seed})
+            results = run(scenario)
+        except Exception as error:  # whatever ends this run, the others go on
+            return RunRecord(case=case, seed=seed, error=restored(explain(error)))
+    summary = {key: value for key, value in results.summary.items() if key != "fingerprint"}
+    summary["assumptions"] = [restored(note) for note in summary["assumptions"]]
+    return RunRecord(case=case, seed=seed, summary=summary, load_kw=_mean_day(results.feeder))
+
+
+def explain(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The homes are solved on as many threads as numba is allowed."""
+    threads, numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_NUM_THREADS, 1
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        numba.config.NUMBA_NUM_THREADS = threads
+
+
+class _Turns(event.Listener):  # type: ignore[misc]
+    def __init__(self, lock: FileLock) -> None:
+        self._lock = lock
+
+    def on_start(self, started: Any) -> None:
+        self._lock.acquire()
+
+    def on_end(self, ended: Any) -> None:
+        self._lock.release()
+
+
+@contextmanager
+def compiling_in_turns() -> Iterator[None]:
+    """Extends numba's compiler lock to all workers of a machine. One compiles; the others then find it cached."""
+    lock = FileLock(Path(tempfile.gettempdir()) / f"mosaik-dr-compiling-{_user()}.lock")
+    with event.install_listener("numba:compiler_lock", _Turns(lock)):
+        yield
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unnamed"
+
+
+def _mean_day(feeder: pd.DataFrame) -> list[tuple[float, float]]:
+    """By quarter of an hour."""
+    hours = feeder["time"].dt.hour + feeder["time"].dt.minute // 15 / 4
+    return list(feeder["p_kw"].groupby(hours).mean().round(3).items())
