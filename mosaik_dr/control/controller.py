@@ -20,6 +20,7 @@ from mosaik_dr.market.prices import Market
 from mosaik_dr.market.supply import supply_terms
 from mosaik_dr.methods import thermostat
 from mosaik_dr.methods.base import Method, Plan, Problem
+from mosaik_dr.methods.settings import MethodSettings
 from mosaik_dr.network.snapshot import Measurement
 from mosaik_dr.uncertainty.dice import Dice
 from mosaik_dr.uncertainty.forecast import DAY_AHEAD_NOTICE_HOURS, Forecaster
@@ -38,6 +39,7 @@ class Controller:
     observer: Observer
     link: Link
     dice: Dice
+    options: MethodSettings = field(default_factory=MethodSettings)
     orders: Orders | None = None
     """The plan in force."""
     memory: Mapping[str, Floats] = field(default_factory=dict)
@@ -97,6 +99,7 @@ class Controller:
             memory=memory,
             solver=self.settings.hems,
             generator=self.dice.generator("method", step),
+            options=self.options,
         )
 
     def issue(self, problem: Problem) -> Issue:

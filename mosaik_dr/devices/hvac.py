@@ -109,7 +109,7 @@ class Hvac(Device):
         margin_k = np.minimum(LEAST_MARGIN_K + NOISE_BOUND * self._noise_k(_UNWATCHED_HOURS), self.column("band_k") / 2)
         kwh_per_k = p["capacity_kwh_per_k"] / np.maximum(np.maximum(p["cooling_cop"], p["heating_cop"]), 1)
         running = np.sign(level_kw) == state["mode"][:, None]
-        return SwitchedTask(
+        return SwitchedTask.certain(
             table(
                 len(self),
                 start_c=state["air_c"],

@@ -89,7 +89,7 @@ class WaterHeater(Device):
         idle_c = self.column("room_c") - resistance * slots.mean(draw_kw)
         rise_k = (1 - decay)[..., None] * (idle_c[..., None] + (resistance * level_kw)[:, None, :])
         margin_k = self._margin_kwh(draw_kw, slots) / capacity[:, None]
-        return SwitchedTask(
+        return SwitchedTask.certain(
             table(
                 len(self),
                 start_c=state["water_c"],

@@ -1,8 +1,8 @@
 """One HEMS agent per home, as a coordinator meets them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ Solver = Literal["fast", "exact"]
 
 _LEAST_GAIN_KWH = 0.005  # a schedule changes only for more than the typical price of this much energy
 _HOMES_PER_DRAFT = 64
+
+
+class Scenarios(NamedTuple):
+    """The fleet's exposure in each of several futures, and their probabilities (scenario,)."""
+
+    exposures: Sequence[Tables]
+    weight: Floats
 
 
 class Households:
@@ -36,6 +43,7 @@ class Households:
         terms: Terms,
         setpoint_kw: Mapping[str, Floats],
         solver: Solver = "fast",
+        scenarios: Scenarios | None = None,
     ) -> None:
         self._fleet, self._solver = fleet, solver
         self._least_gain = _LEAST_GAIN_KWH * terms.typical_per_kwh
@@ -46,6 +54,11 @@ class Households:
             chosen = device if willing.all() else device.take(willing)
             task = chosen.task(state[name][willing], exposure[name][willing], slots, terms) if len(chosen) else None
             ruled[name] = ~willing | (task is None)
+            if task is not None and scenarios is not None:
+                futures = [
+                    chosen.task(state[name][willing], e[name][willing], slots, terms) for e in scenarios.exposures
+                ]
+                task = task.over_scenarios([future for future in futures if future is not None], scenarios.weight)
             if task is not None:
                 shape = (len(chosen), len(slots))
                 idle = Schedule(np.zeros(shape), np.zeros(shape), np.zeros(len(chosen)))
@@ -58,6 +71,12 @@ class Households:
             self._agenda.reschedule(entry, entry.task.follow(entry.rows, wanted))
         self.variance_kw2 = _variance_kw2(fleet, exposure, slots)
         """(home, slot): how far each home's power may stray from its plan."""
+        self.weight, self.offset_kw = np.ones(1), np.zeros((1, fleet.homes, len(slots)))
+        """Each scenario's probability, and (scenario, home, slot) how much more than planned is drawn in it."""
+        if scenarios is not None:
+            unsteered = {name: rows | (fleet.by_name[name].kind == "pv") for name, rows in ruled.items()}
+            loads = [_by_rule(fleet, state, e, slots, unsteered).p_kw for e in (exposure, *scenarios.exposures)]
+            self.weight, self.offset_kw = scenarios.weight, np.array(loads[1:]) - loads[0]
 
     def __len__(self) -> int:
         return self._fleet.homes

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.fleet import Fleet, Tables, copy_tables
 from mosaik_dr.devices.tasks import Terms
 from mosaik_dr.hems import Households
-from mosaik_dr.hems.households import Solver
+from mosaik_dr.hems.households import Scenarios, Solver
 from mosaik_dr.market.prices import Market
 from mosaik_dr.methods.network_view import NetworkView
 from mosaik_dr.uncertainty.conditions import Conditions
+
+if TYPE_CHECKING:
+    from mosaik_dr.methods.settings import MethodSettings
 
 PRICE_PARTS = ("energy", "loss", "voltage", "unbalance", "congestion")
 _LEAST_PRICE_SCALE = 0.01
@@ -60,6 +64,9 @@ class Problem:
     """The last plan's memory on these slots, zero past its end."""
     solver: Solver
     generator: np.random.Generator
+    options: "MethodSettings"
+    scenarios: Scenarios | None = None
+    """Futures to plan over, besides the forecast."""
 
     @cached_property
     def exposure(self) -> Tables:
@@ -79,7 +86,9 @@ class Problem:
 
     def households(self, terms: Terms) -> Households:
         """The homes' agents, starting from the last plan."""
-        return Households(self.fleet, self.state, self.exposure, self.slots, terms, self.last_setpoint_kw, self.solver)
+        return Households(
+            self.fleet, self.state, self.exposure, self.slots, terms, self.last_setpoint_kw, self.solver, self.scenarios
+        )
 
     def predict(self, setpoint_kw: Mapping[str, Floats]) -> tuple[Tables, Tables, Floats, Floats]:
         """What the homes would do, step by step, if the forecast came true.

@@ -18,7 +18,7 @@ from mosaik_dr.core.errors import RunError
 from mosaik_dr.network.engine import make_engine
 from mosaik_dr.network.feeder import Feeder
 from mosaik_dr.network.flow import Flow
-from mosaik_dr.network.monitors import Candidates, branch_areas, source_areas, worth_watching
+from mosaik_dr.network.monitors import HELD, Candidates, branch_areas, branch_ends, bus_areas, worth_watching
 from mosaik_dr.network.settings import GridSettings
 
 _PROBE_KVA = 1.0
@@ -107,7 +107,7 @@ class FeederModel:
 def _probe(feeder: Feeder, settings: GridSettings, terminals: Ints, reach_kva: Floats) -> tuple[float, list[_Area]]:
     """The idle feeder's losses, and the areas that have terminals."""
     candidates = Candidates.of(feeder, terminals // 3, settings)
-    area_of = feeder.area[terminals // 3]
+    area_of = bus_areas(feeder)[terminals // 3]
     members = {int(area): np.flatnonzero(area_of == area) for area in np.unique(area_of)}
     inflow = _Inflow(feeder)
     flows = _probing_flows(feeder, terminals, members)
@@ -126,7 +126,7 @@ def _probe(feeder: Feeder, settings: GridSettings, terminals: Ints, reach_kva: F
         gain = (watched[np.ix_(rows, probes)] - watched[rows, :1]) / flow.conj()
         kept = worth_watching(candidates.rows[rows], watched[rows, 0], gain, reach_kva[inside])
         scale = 1 / np.abs(gain[kept]).max(axis=1)
-        supplied = supply[area, probes] - supply[area, 0] + _PROBE_KVA * (area in inflow.source_areas)
+        supplied = supply[area, probes] - supply[area, 0] + _PROBE_KVA * (area == HELD)
         areas.append(
             _Area(
                 terminals=inside,
@@ -164,13 +164,12 @@ class _Inflow:
     """The power that enters each area from the external grids' buses."""
 
     def __init__(self, feeder: Feeder) -> None:
-        bus = feeder.position(feeder.branches[["from_bus", "to_bus"]].to_numpy())
-        self.source_areas = source_areas(feeder)
-        self._ends = np.isin(feeder.area[bus], self.source_areas)
+        bus = branch_ends(feeder)
+        self._ends = bus_areas(feeder)[bus] == HELD
         self._bus = bus[self._ends]
         self._phase_kv = feeder.vn_kv[self._bus, None] / np.sqrt(3)
         self._area = branch_areas(feeder)[np.nonzero(self._ends)[0]]
-        self._areas = feeder.area.max() + 1
+        self._areas = feeder.area.max() + 2
 
     def kva(self, flow: Flow) -> Complexes:
         entering = flow.voltage_pu[self._bus] * self._phase_kv * flow.current_a[self._ends].conj()

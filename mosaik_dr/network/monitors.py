@@ -12,6 +12,8 @@ from mosaik_dr.network.settings import GridSettings
 
 LIMIT_KINDS = ("voltage", "unbalance", "congestion")
 VOLTAGE, UNBALANCE, CONGESTION = range(3)
+HELD = 0
+"""The area of the buses whose voltage is fixed."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Candidates:
 
     @classmethod
     def of(cls, feeder: Feeder, loaded_buses: Ints, settings: GridSettings) -> "Candidates":
-        ends_bus = feeder.position(feeder.branches[["from_bus", "to_bus"]].to_numpy())
+        ends_bus, area_of = branch_ends(feeder), bus_areas(feeder)
         is_line = (feeder.branches["element"] == "line").to_numpy()
         buses = np.union1d(loaded_buses, ends_bus[~is_line])
         ends = np.isfinite(feeder.rated_a) & np.column_stack([np.ones_like(is_line), ~is_line])
@@ -36,7 +38,7 @@ class Candidates:
         voltage = table(
             3 * len(buses),
             kind=VOLTAGE,
-            area=np.repeat(feeder.area[buses], 3),
+            area=np.repeat(area_of[buses], 3),
             low=settings.v_min_pu,
             high=settings.v_max_pu,
             place=(3 * buses[:, None] + np.arange(3)).ravel(),
@@ -44,7 +46,7 @@ class Candidates:
         )
         most_pu = settings.max_unbalance_percent / 100 * max(settings.v_min_pu, 0.9)
         unbalance = table(
-            len(buses), kind=UNBALANCE, area=feeder.area[buses], low=-np.inf, high=most_pu, place=-1, scale=1
+            len(buses), kind=UNBALANCE, area=area_of[buses], low=-np.inf, high=most_pu, place=-1, scale=1
         )
         current = table(
             3 * ends.sum(),
@@ -62,14 +64,19 @@ class Candidates:
         return np.concatenate([voltage.ravel(), (voltage @ TO_SEQUENCES)[:, 2], flow.current_a[self.ends].ravel()])
 
 
+def bus_areas(feeder: Feeder) -> Ints:
+    """The feeder's areas, but for the buses that an external grid holds, directly or by a switch."""
+    held = np.isin(feeder.node, feeder.node[feeder.position(feeder.sources["bus"].to_numpy())])
+    return np.where(held, HELD, feeder.area + 1)
+
+
+def branch_ends(feeder: Feeder) -> Ints:
+    return feeder.position(feeder.branches[["from_bus", "to_bus"]].to_numpy())
+
+
 def branch_areas(feeder: Feeder) -> Ints:
     """A branch that leaves an external grid's bus belongs to the area that it feeds."""
-    ends = feeder.area[feeder.position(feeder.branches[["from_bus", "to_bus"]].to_numpy())]
-    return np.where(np.isin(ends[:, 0], source_areas(feeder)), ends[:, 1], ends[:, 0])
-
-
-def source_areas(feeder: Feeder) -> Ints:
-    return feeder.area[feeder.position(feeder.sources["bus"].to_numpy())]
+    return np.asarray(bus_areas(feeder)[branch_ends(feeder)].max(axis=1))
 
 
 def worth_watching(rows: Table, idle: Complexes, gain: Complexes, reach_kva: Floats) -> Ints:

@@ -19,6 +19,7 @@ from mosaik_dr.devices.pv import PvSettings
 from mosaik_dr.devices.water_heater import WaterHeaterSettings
 from mosaik_dr.inputs import SeriesSource, WeatherSource
 from mosaik_dr.market.settings import MarketSettings, TariffSettings
+from mosaik_dr.methods.settings import MethodSettings
 from mosaik_dr.network import GridSettings
 from mosaik_dr.uncertainty.settings import ForecastErrors, NoiseSettings
 
@@ -133,6 +134,7 @@ class Scenario(Settings):
     noise: NoiseSettings = NoiseSettings()
     forecast: ForecastSettings = ForecastSettings()
     control: ControlSettings = ControlSettings()
+    methods: MethodSettings = MethodSettings()
     communication: CommunicationSettings = CommunicationSettings()
     market: MarketSettings = MarketSettings()
     tariff: TariffSettings = TariffSettings()

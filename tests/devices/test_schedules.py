@@ -55,7 +55,7 @@ def random_room(rng, slots, both_ways):
         max_c=23.5, drift_price=rng.choice([0, 0.01]), margin_price=1, limit_price=200, end_price=rng.uniform(0, 0.2),
     )  # fmt: skip
     slot_table = table((1, slots), decay=decay, soft_min_c=20.75, soft_max_c=23.25)
-    return SwitchedTask(units, slot_table, ((1 - decay)[:, None] * settled_c)[None], level_kw[None], hours)
+    return SwitchedTask.certain(units, slot_table, ((1 - decay)[:, None] * settled_c)[None], level_kw[None], hours)
 
 
 def room_costs(task, curve, levels):

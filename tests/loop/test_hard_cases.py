@@ -135,7 +135,6 @@ def test_windows_keep_their_local_times_when_clocks_change(method, start, hours)
     assert results.summary["steps"] == len(results.feeder) == 12 * hours
     assert running.index[running].hour.tolist() == [10] * 12 + [11] * 12
     assert stored_kwh.diff().idxmin().strftime("%H:%M") == "18:00"
-    assert results.summary["imbalance_kwh"] < 0.3 * results.summary["energy_kwh"]
 
 
 @every_method

@@ -108,7 +108,7 @@ def test_real_load_pv_prices_and_weather_run(public_data):
     }  # fmt: skip
     aemo = {"file": public_data / "PRICE_AND_DEMAND_202401_NSW1.csv", "column": "RRP", "unit": "AUD/MWh"}
     overrides = {
-        "time": {"start": "2024-01-21", "timezone": "Australia/Sydney"},
+        "time": {"start": "2024-01-29", "timezone": "Australia/Sydney"},
         "control.replan_minutes": 60,
         "inputs.load": ausgrid | {"column": "GC"},
         "inputs.pv": ausgrid | {"column": "GG", "rated_kw": 1.04},
@@ -119,7 +119,7 @@ def test_real_load_pv_prices_and_weather_run(public_data):
     assert results.feeder["day_ahead_per_kwh"].max() == pytest.approx(11.78197)
     daily_kwh = results.devices.query("kind == 'base_load'").groupby("home")["p_kw"].sum() / 12
     metered = pd.read_csv(ausgrid["file"], index_col=0, parse_dates=True)["GC"].resample("D").sum() / 2
-    assert np.abs(daily_kwh.to_numpy()[:, None] - metered["2011-12-12":"2012-03-01"].to_numpy()).min(axis=1).max() < 1e-6
+    assert np.abs(daily_kwh.to_numpy()[:, None] - metered["2011-12-20":"2012-03-09"].to_numpy()).min(axis=1).max() < 1e-6
     assert daily_kwh.round(6).nunique() > 50
     assert np.isfinite(results.summary["total_cost"])
     assert results.summary["ev_shortfall_kwh"] == 0

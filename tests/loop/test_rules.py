@@ -119,6 +119,7 @@ def test_the_coordinator_sees_only_profiles_costs_and_variances(monkeypatch):
         def __init__(self, homes):
             self.propose, self.accept, self.setpoints = homes.propose, homes.accept, homes.setpoints
             self.current, self.variance_kw2 = Response(*homes.current), homes.variance_kw2
+            self.offset_kw, self.weight = homes.offset_kw, homes.weight
 
         def __len__(self):
             return len(self.variance_kw2)
@@ -159,12 +160,12 @@ def test_plans_are_issued_at_every_interval_and_may_start_inside_a_slot(minutes)
 def test_the_exact_solver_and_pandapower_give_the_same_day():
     overrides = {
         "homes.count": 1, "time.step_minutes": 60, "market.settlement_minutes": 60, "noise.scale": 0,
-        "control": {"slot_minutes": 60, "replan_minutes": 0, "method": "selfish"},
+        "control": {"slot_minutes": 60, "replan_minutes": 0},
     }  # fmt: skip
     devices = {"base_load": {}, "battery": {}, "pv": {}, "appliance": {}, "ev": {}, "water_heater": {"rated_kw": 1}}
     fast = run_small(overrides, **devices)
     exact = run_small(overrides | {"control.hems": "exact", "grid.engine": "pandapower"}, **devices)
-    assert exact.bills["bill"].sum() == pytest.approx(fast.bills["bill"].sum(), rel=0.03)
+    assert exact.summary["total_cost"] == pytest.approx(fast.summary["total_cost"], abs=0.02)
     assert exact.summary["v_min_pu"] == pytest.approx(fast.summary["v_min_pu"], abs=1e-3)
 
 
@@ -185,7 +186,7 @@ def test_real_time_price_series_settle_the_imbalance(tmp_path):
     assert results.summary["imbalance_cost"] == pytest.approx(0.5 * off_kwh.clip(lower=0).sum() - 0.1 * off_kwh.clip(upper=0).sum())
 
 
-@pytest.mark.parametrize(("key", "value"), [("v_min_pu", 0.985), ("max_unbalance_percent", 0.4), ("max_loading_percent", 25.0)])
+@pytest.mark.parametrize(("key", "value"), [("v_min_pu", 0.985), ("max_unbalance_percent", 0.25), ("max_loading_percent", 25.0)])
 def test_coordinated_keeps_each_kind_of_limit_and_prices_it(key, value):
     overrides = {
         "grid": {"feeder": "european-lv", "source_pu": 1.02, "v_min_pu": 0.8, "v_max_pu": 1.2, "max_unbalance_percent": 9.0},

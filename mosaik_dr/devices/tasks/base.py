@@ -1,9 +1,9 @@
 """A scheduling task, and the cost curve that it is solved against."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -86,6 +86,10 @@ class Task(ABC):
     @abstractmethod
     def model(self, row: int) -> Model:
         """The same problem for an exact solver."""
+
+    def over_scenarios(self, tasks: Sequence["Task"], weight: Floats) -> Self:
+        """One schedule for the same devices' tasks in several scenarios; by default that of the forecast."""
+        return self
 
     def solve(self, rows: Ints, curve: Curve) -> Schedule:
         return self.follow(rows, self.best_setpoints(rows, curve))

@@ -1,12 +1,13 @@
 """An on/off device that steers one temperature, solved by dynamic programming.
 
 The value function is tabulated on a grid of temperatures and interpolated; the schedule is then rolled forward
-on the exact temperature. A minimum run time makes a switch a commitment to several slots, so there is one value
+on the exact temperature, along the few most promising paths. A minimum run time makes a switch a commitment to several slots, so there is one value
 function per level and number of slots still committed.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from mosaik_dr.devices.tasks.base import Curve, Model, Schedule, Task, cost_per_
 
 _LEAST_POINTS = 64
 _POINTS_TIMES_SLOTS = 6144  # short horizons get a finer grid for the same work
+_LEAST_PATHS = 3
+_PATHS_TIMES_SLOTS = 288
 _NEVER = 1e30
+_RANK, _SPENT, _CELSIUS, _LEVEL, _COMMITTED, _PARENT = range(6)  # the columns of a path
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class SwitchedTask(Task):
     ``slots`` (device, slot): ``decay``, and the soft band ``soft_min_c``, ``soft_max_c``.
     ``rise_k`` (device, slot, level): the next temperature is ``decay * now + rise_k``.
     ``level_kw`` (device, level): each level's set-point, whose magnitude is its power; NaN if not on offer.
+    ``offset_k`` (device, slot, scenario) and ``weight`` (scenario,): discomfort is the expectation over scenarios,
+    in which the temperature differs from the planned one by an amount that no schedule changes.
     """
 
     units: Table
@@ -36,12 +42,30 @@ class SwitchedTask(Task):
     rise_k: Floats
     level_kw: Floats
     hours: Floats
+    offset_k: Floats
+    weight: Floats
+
+    @classmethod
+    def certain(cls, units: Table, slots: Table, rise_k: Floats, level_kw: Floats, hours: Floats) -> Self:
+        return cls(units, slots, rise_k, level_kw, hours, np.zeros((*slots.shape, 1)), np.ones(1))
+
+    def over_scenarios(self, tasks: Sequence[Task], weight: Floats) -> Self:
+        """Each scenario keeps its own disturbance, but the decay and the device's effect of this task."""
+        idle_k = [cast(SwitchedTask, task).rise_k[..., 0] - self.rise_k[..., 0] for task in tasks]
+        offset_k = np.stack(idle_k, axis=2)
+        for t in range(1, len(self.hours)):
+            offset_k[:, t] += self.slots["decay"][:, [t]] * offset_k[:, t - 1]
+        return replace(self, offset_k=offset_k, weight=weight)
+
+    @property
+    def _arrays(self) -> tuple[Table, Table, Floats, Floats, Floats, Floats, Floats]:
+        return self.units, self.slots, self.rise_k, self.level_kw, self.hours, self.offset_k, self.weight
 
     def best_setpoints(self, rows: Ints, curve: Curve) -> Floats:
-        return _solve(self.units, self.slots, self.rise_k, self.level_kw, self.hours, rows, *curve)
+        return _solve(*self._arrays, rows, *curve)
 
     def follow(self, rows: Ints, setpoint_kw: Floats) -> Schedule:
-        kept, cost = _follow(self.units, self.slots, self.rise_k, self.level_kw, self.hours, rows, setpoint_kw)
+        kept, cost = _follow(*self._arrays, rows, setpoint_kw)
         return Schedule(kept, np.abs(kept), cost)
 
     def model(self, row: int) -> Model:
@@ -60,12 +84,14 @@ class SwitchedTask(Task):
             after == cp.multiply(slots["decay"], temperature[:-1]) + rise,
             *self._run_time_constraints(unit, chosen),
         ]
-        per_hour = (
-            unit.drift_price * cp.abs(after - unit.setpoint_c)
-            + unit.margin_price * (cp.pos(slots["soft_min_c"] - after) + cp.pos(after - slots["soft_max_c"]))
-            + unit.limit_price * (cp.pos(unit.min_c - after) + cp.pos(after - unit.max_c))
-        )
-        cost = self.hours @ per_hour + unit.end_price * (after[-1] - unit.setpoint_c)
+        cost = unit.end_price * (after[-1] - unit.setpoint_c)
+        for offset_k, weight in zip(self.offset_k[row].T, self.weight, strict=True):
+            felt = after + offset_k
+            cost += (weight * self.hours) @ (
+                unit.drift_price * cp.abs(felt - unit.setpoint_c)
+                + unit.margin_price * (cp.pos(slots["soft_min_c"] - felt) + cp.pos(felt - slots["soft_max_c"]))
+                + unit.limit_price * (cp.pos(unit.min_c - felt) + cp.pos(felt - unit.max_c))
+            )
         return Model(chosen @ np.abs(level_kw), cost, constraints, lambda: np.round(chosen.value) @ level_kw)
 
     def _run_time_constraints(self, unit: Any, chosen: Any) -> list[Any]:
@@ -92,6 +118,14 @@ def _discomfort_per_hour(unit: Any, slot: Any, temperature_c: float) -> float:
     hard = max(unit.min_c - temperature_c, 0.0) + max(temperature_c - unit.max_c, 0.0)
     drift = abs(temperature_c - unit.setpoint_c)
     return float(unit.drift_price * drift + unit.margin_price * soft + unit.limit_price * hard)
+
+
+@kernel
+def _expected_discomfort(unit: Any, slot: Any, offset_k: Floats, weight: Floats, temperature_c: float) -> float:
+    per_hour = 0.0
+    for s in range(len(weight)):
+        per_hour += weight[s] * _discomfort_per_hour(unit, slot, temperature_c + offset_k[s])
+    return per_hour
 
 
 @kernel
@@ -134,7 +168,16 @@ def _interpolate(values: Floats, position: float) -> float:
 
 
 @kernel
-def _value_function(unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours: Floats, further: Ints) -> Floats:
+def _value_function(
+    unit: Any,
+    slots: Table,
+    rise_k: Floats,
+    offset_k: Floats,
+    weight: Floats,
+    cost: Floats,
+    hours: Floats,
+    further: Ints,
+) -> Floats:
     """(slot, level, slots still committed, grid point): the least cost from the end of that slot on."""
     count, levels = cost.shape
     lowest, spacing, points = _grid(unit, count)
@@ -146,8 +189,11 @@ def _value_function(unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours
         value[count - 1, :, :, j] = unit.end_price * (lowest + j * spacing - unit.setpoint_c)
     for t in range(count - 1, 0, -1):
         slot = slots[t]
-        for j in range(points):
-            here[j] = hours[t] * _discomfort_per_hour(unit, slot, lowest + j * spacing)
+        here[:] = 0.0
+        for s in range(len(weight)):
+            share, first_c = weight[s] * hours[t], lowest + offset_k[t, s]
+            for j in range(points):
+                here[j] += share * _discomfort_per_hour(unit, slot, first_c + j * spacing)
         for level in range(levels):
             origin = (slot.decay * lowest + rise_k[t, level] - lowest) / spacing
             for left in range(depth):
@@ -174,34 +220,50 @@ def _value_function(unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours
 
 
 @kernel
-def _roll_forward(unit: Any, slots: Table, rise_k: Floats, cost: Floats, hours: Floats) -> Ints:
-    """The best level in each slot, given each level's cost (slot, level)."""
+def _roll_forward(
+    unit: Any, slots: Table, rise_k: Floats, offset_k: Floats, weight: Floats, cost: Floats, hours: Floats
+) -> Ints:
+    """The best level in each slot, given each level's cost (slot, level).
+
+    Paths are ranked by their exact cost so far plus the interpolated value of where they stand.
+    """
     count, levels = cost.shape
     further = _commitments(unit, hours, levels)
-    value = _value_function(unit, slots, rise_k, cost, hours, further)
+    value = _value_function(unit, slots, rise_k, offset_k, weight, cost, hours, further)
     lowest, spacing, _ = _grid(unit, count)
-    chosen = np.zeros(count, np.int64)
-    level, committed, now_c = int(unit.level), _slots_covering(hours, 0, unit.locked_hours), unit.start_c
+    width = max(_LEAST_PATHS, _PATHS_TIMES_SLOTS // count)
+    paths = np.full((count + 1, width + 1, 6), np.inf)  # the last of each slot's paths is scratch
+    paths[0, 0, _RANK], paths[0, 0, _SPENT], paths[0, 0, _CELSIUS] = 0.0, 0.0, unit.start_c
+    paths[0, 0, _LEVEL], paths[0, 0, _COMMITTED] = unit.level, _slots_covering(hours, 0, unit.locked_hours)
     for t in range(count):
-        least, best, best_left = np.inf, level, 0
-        for other in range(levels):
-            if other != level and (committed > 0 or (other > 0 and level > 0)):
-                continue
-            left = max(committed - 1, 0) if other == level else further[t, other]
-            next_c = slots[t].decay * now_c + rise_k[t, other]
-            total = cost[t, other] + hours[t] * _discomfort_per_hour(unit, slots[t], next_c)
-            total += _interpolate(value[t, other, left], (next_c - lowest) / spacing)
-            if total < least:
-                least, best, best_left = total, other, left
-        level, committed = best, best_left
-        chosen[t] = level
-        now_c = slots[t].decay * now_c + rise_k[t, level]
+        for parent in range(width):
+            if paths[t, parent, _RANK] == np.inf:
+                break
+            level, committed = int(paths[t, parent, _LEVEL]), int(paths[t, parent, _COMMITTED])
+            for other in range(levels):
+                if other != level and (committed > 0 or (other > 0 and level > 0)):
+                    continue
+                left = max(committed - 1, 0) if other == level else further[t, other]
+                next_c = slots[t].decay * paths[t, parent, _CELSIUS] + rise_k[t, other]
+                spent = paths[t, parent, _SPENT] + cost[t, other]
+                spent += hours[t] * _expected_discomfort(unit, slots[t], offset_k[t], weight, next_c)
+                rank = spent + _interpolate(value[t, other, left], (next_c - lowest) / spacing)
+                at = width
+                while at > 0 and rank < paths[t + 1, at - 1, _RANK]:
+                    at -= 1
+                    for column in range(6):
+                        paths[t + 1, at + 1, column] = paths[t + 1, at, column]
+                for column, entry in enumerate((rank, spent, next_c, float(other), float(left), float(parent))):
+                    paths[t + 1, at, column] = entry
+    chosen, path = np.zeros(count, np.int64), 0
+    for t in range(count, 0, -1):
+        chosen[t - 1], path = int(paths[t, path, _LEVEL]), int(paths[t, path, _PARENT])
     return chosen
 
 
 @kernel
 def _solve(
-    units: Table, slots: Table, rise_k: Floats, level_kw: Floats, hours: Floats,
+    units: Table, slots: Table, rise_k: Floats, level_kw: Floats, hours: Floats, offset_k: Floats, weight: Floats,
     rows: Ints, knots_kw: Floats, price_per_kwh: Floats,
 ) -> Floats:  # fmt: skip
     setpoint_kw = np.zeros((len(rows), len(hours)))
@@ -212,15 +274,18 @@ def _solve(
             for t in range(len(hours)):
                 offered = not np.isnan(p_kw)
                 cost[t, level] = hours[t] * cost_per_hour(knots_kw, price_per_kwh, i, t, p_kw) if offered else _NEVER
-        for t, level in enumerate(_roll_forward(units[row], slots[row], rise_k[row], cost, hours)):
+        for t, level in enumerate(
+            _roll_forward(units[row], slots[row], rise_k[row], offset_k[row], weight, cost, hours)
+        ):
             setpoint_kw[i, t] = level_kw[row, level]
     return setpoint_kw
 
 
 @kernel
 def _follow(
-    units: Table, slots: Table, rise_k: Floats, level_kw: Floats, hours: Floats, rows: Ints, wanted_kw: Floats
-) -> tuple[Floats, Floats]:
+    units: Table, slots: Table, rise_k: Floats, level_kw: Floats, hours: Floats, offset_k: Floats, weight: Floats,
+    rows: Ints, wanted_kw: Floats,
+) -> tuple[Floats, Floats]:  # fmt: skip
     kept_kw, own_cost = np.zeros(wanted_kw.shape), np.zeros(len(rows))
     for i, row in enumerate(rows):
         unit = units[row]
@@ -236,6 +301,6 @@ def _follow(
             locked_hours -= hours[t]
             kept_kw[i, t] = level_kw[row, level]
             now_c = slots[row, t].decay * now_c + rise_k[row, t, level]
-            own_cost[i] += hours[t] * _discomfort_per_hour(unit, slots[row, t], now_c)
+            own_cost[i] += hours[t] * _expected_discomfort(unit, slots[row, t], offset_k[row, t], weight, now_c)
         own_cost[i] += unit.end_price * (now_c - unit.setpoint_c)
     return kept_kw, own_cost

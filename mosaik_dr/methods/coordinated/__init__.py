@@ -20,7 +20,7 @@ _SETTLED_KWH_PER_HOME = 0.02  # a sweep that gains less than the typical price o
 def plan(problem: Problem) -> Plan:
     terms = problem.operator_terms
     homes = problem.households(terms)
-    operator = Operator(problem.network, problem.supply, terms, homes.variance_kw2, problem.memory)
+    operator = Operator(problem.network, problem.supply, terms, homes, problem.memory)
     settled_gain = _SETTLED_KWH_PER_HOME * terms.typical_per_kwh * len(homes)
     rounds, converged = [], False
     operator.observe(homes.current)

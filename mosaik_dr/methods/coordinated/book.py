@@ -31,6 +31,9 @@ class Book(NamedTuple):
 
     supply: Table
     load_kw: Floats
+    offset_kw: Floats
+    """(slot, scenario): the feeder's load in each scenario, less the planned one."""
+    weight: Floats
     spread_kw: Floats
     import_multiplier: Floats
     watched: Complexes
@@ -71,9 +74,13 @@ def _add_costs(book: Book, home: int, t: int, kw: Floats, kvar: Floats, reach_kv
     for k in range(len(kw)):
         load_kw = book.load_kw[t] + marginal.real * kw[k] + marginal.imag * kvar[k]
         load_kw += book.own_curvature[home] * kw[k] ** 2 / 2
-        costs[k] = supply_cost_per_hour(slot, load_kw, book.spread_kw[t])
-        if np.isfinite(slot.limit_kw):
-            costs[k] += _limit_cost(penalty, book.import_multiplier[t], load_kw - slot.limit_kw)
+        costs[k] = 0.0
+        for s in range(len(book.weight)):
+            drawn_kw = load_kw + book.offset_kw[t, s]
+            cost = supply_cost_per_hour(slot, drawn_kw, book.spread_kw[t])
+            if np.isfinite(slot.limit_kw):
+                cost += _limit_cost(penalty, book.import_multiplier[t], drawn_kw - slot.limit_kw)
+            costs[k] += book.weight[s] * cost
     for at in range(book.monitor_start[home], book.monitor_start[home + 1]):
         m = book.monitor[at]
         if book.slack_kw[t, m] < reach_kva * book.sensitivity_size[at]:

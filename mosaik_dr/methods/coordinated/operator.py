@@ -1,6 +1,7 @@
 """The operator's side of ``coordinated``. It sees the homes' power, own cost and variance, and nothing else."""
 
 from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
@@ -19,20 +20,33 @@ _WALL = 10.0  # times the highest price
 _LEAST_SPREAD_KW = 0.2
 
 
+class Uncertain(Protocol):
+    """What the homes tell of how their power may stray; see ``Households``."""
+
+    variance_kw2: Floats
+    offset_kw: Floats
+    weight: Floats
+
+
 class Operator:
     def __init__(
         self,
         network: NetworkView,
         supply: Table,
         terms: Terms,
-        variance_kw2: Floats,
+        homes: Uncertain,
         memory: Mapping[str, Floats],
     ) -> None:
-        self._network = network
+        self._network, variance_kw2 = network, homes.variance_kw2
         feeder, monitors = network.feeder, network.feeder.model.monitors
         spread_kw = np.sqrt(variance_kw2.sum(axis=0))
         supply = supply.copy()
         supply["limit_kw"] -= MARGIN_SIGMAS * spread_kw
+        import os
+
+        av = float(os.environ.get("AV", 0)) * terms.typical_per_kwh
+        supply["buy_per_kwh"] += av
+        supply["sell_per_kwh"] -= av
         margin = MARGIN_SIGMAS * np.sqrt(feeder.squared_sensitivity @ variance_kw2).T
         margin = np.minimum(margin, (monitors["high"] - np.maximum(monitors["low"], 0)) / 4)
         multiplier = memory.get("multiplier", margin[:0].T)
@@ -40,6 +54,8 @@ class Operator:
         self._book = book.Book(
             supply=supply,
             load_kw=np.zeros(len(supply)),
+            offset_kw=np.ascontiguousarray(homes.offset_kw.sum(axis=1).T),
+            weight=homes.weight,
             spread_kw=np.maximum(spread_kw / 2, _LEAST_SPREAD_KW),
             import_multiplier=np.array(memory.get("import_multiplier", np.zeros(len(supply)))),
             watched=np.zeros(margin.shape, complex),
@@ -114,7 +130,9 @@ class Operator:
 
     def _excesses_kw(self) -> tuple[Floats, Floats]:
         account, size = self._book, np.abs(self._book.watched)
-        return np.maximum(account.low - size, size - account.high), account.load_kw - account.supply["limit_kw"]
+        return np.maximum(account.low - size, size - account.high), account.load_kw + account.offset_kw.max(
+            axis=1
+        ) - account.supply["limit_kw"]
 
     def _supply_cost_per_hour(self, extra_kw: float) -> Floats:
         account = self._book
