@@ -15,6 +15,7 @@ from mosaik_dr.hems import Households
 from mosaik_dr.hems.households import Scenarios, Solver
 from mosaik_dr.market.prices import Market
 from mosaik_dr.methods.network_view import NetworkView
+from mosaik_dr.methods.reserve import holding_back
 from mosaik_dr.uncertainty.conditions import Conditions
 
 if TYPE_CHECKING:
@@ -84,10 +85,12 @@ class Problem:
         prices = np.concatenate([supply["price_per_kwh"], supply["buy_per_kwh"], supply["sell_per_kwh"]])
         return terms_for(prices, self.stored_per_kwh)
 
-    def households(self, terms: Terms) -> Households:
-        """The homes' agents, starting from the last plan."""
+    def households(self, terms: Terms, reserve_share: float = 0.0) -> Households:
+        """The homes' agents, starting from the last plan. They hold a reserve only against what is uncertain."""
+        uncertain = self.forecast.dice is None and any(device.noise.scale for device in self.fleet.devices)
+        fleet = holding_back(self.fleet, reserve_share * uncertain)
         return Households(
-            self.fleet, self.state, self.exposure, self.slots, terms, self.last_setpoint_kw, self.solver, self.scenarios
+            fleet, self.state, self.exposure, self.slots, terms, self.last_setpoint_kw, self.solver, self.scenarios
         )
 
     def predict(self, setpoint_kw: Mapping[str, Floats]) -> tuple[Tables, Tables, Floats, Floats]:

@@ -8,6 +8,7 @@ and on/off devices cannot all rush into the same cheap slot.
 
 import numpy as np
 
+from mosaik_dr.core.arrays import Table
 from mosaik_dr.hems import Households
 from mosaik_dr.methods.base import Plan, Problem
 from mosaik_dr.methods.coordinated.operator import Operator
@@ -19,8 +20,8 @@ _SETTLED_KWH_PER_HOME = 0.02  # a sweep that gains less than the typical price o
 
 def plan(problem: Problem) -> Plan:
     terms = problem.operator_terms
-    homes = problem.households(terms)
-    operator = Operator(problem.network, problem.supply, terms, homes, problem.memory)
+    homes = problem.households(terms, problem.options.coordinated.reserve_share * problem.is_day_ahead)
+    operator = Operator(problem.network, _averse_supply(problem), terms, homes, problem.memory)
     settled_gain = _SETTLED_KWH_PER_HOME * terms.typical_per_kwh * len(homes)
     rounds, converged = [], False
     operator.observe(homes.current)
@@ -33,6 +34,16 @@ def plan(problem: Problem) -> Plan:
             break
     p_kw, q_kvar, _ = homes.current
     return Plan(homes.setpoints(), p_kw, q_kvar, operator.prices(), rounds, converged, operator.memory())
+
+
+def _averse_supply(problem: Problem) -> Table:
+    """Wider real-time spreads, so that the feeder keeps to the schedule that it bought rather than trade on it."""
+    supply = problem.supply.copy()
+    if problem.market.settings.commitment == "schedule":
+        extra_per_kwh = problem.options.coordinated.imbalance_aversion * problem.operator_terms.typical_per_kwh
+        supply["buy_per_kwh"] += extra_per_kwh
+        supply["sell_per_kwh"] -= extra_per_kwh
+    return supply
 
 
 def _sweep(homes: Households, operator: Operator, generator: np.random.Generator) -> float:

@@ -42,11 +42,6 @@ class Operator:
         spread_kw = np.sqrt(variance_kw2.sum(axis=0))
         supply = supply.copy()
         supply["limit_kw"] -= MARGIN_SIGMAS * spread_kw
-        import os
-
-        av = float(os.environ.get("AV", 0)) * terms.typical_per_kwh
-        supply["buy_per_kwh"] += av
-        supply["sell_per_kwh"] -= av
         margin = MARGIN_SIGMAS * np.sqrt(feeder.squared_sensitivity @ variance_kw2).T
         margin = np.minimum(margin, (monitors["high"] - np.maximum(monitors["low"], 0)) / 4)
         multiplier = memory.get("multiplier", margin[:0].T)
