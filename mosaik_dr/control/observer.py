@@ -41,6 +41,7 @@ class Observer:
         for device in fleet.devices:
             if "rated_kw" in device.settings.parameters():
                 home_kw[device.home] += device.params["rated_kw"] / device.params["power_factor"]
+        self._outside_kva = np.zeros(len(self._background_kva), complex)
         self._reach_kva: Floats = connections.shares @ home_kw + 2 * np.abs(self._background_kva).sum(axis=1)
 
     def view(
@@ -51,7 +52,9 @@ class Observer:
         measured: Measurement | None = None,
     ) -> NetworkView:
         """``home_kva`` (home,) and ``measured`` are of the same step, the last before ``slots``."""
-        outside_kva = np.zeros(len(self._reach_kva), complex) if measured is None else measured.outside_kva.ravel()
+        if measured is not None:
+            self._outside_kva = measured.outside_kva.ravel()
+        outside_kva = self._outside_kva
         if np.any((outside_kva != 0) & (self._reach_kva < _UNKNOWN_KVA)):
             self._reach_kva[outside_kva != 0] = _UNKNOWN_KVA
             self.__dict__.pop("_homes_on_feeder", None)

@@ -1,12 +1,12 @@
 """The ``[control]`` table."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
 
 from mosaik_dr.core.errors import suggest
 from mosaik_dr.core.settings import Settings
-from mosaik_dr.methods import METHODS
+from mosaik_dr.methods import METHODS, OwnMethod, known_methods
 
 
 class ControlSettings(Settings):
@@ -17,11 +17,16 @@ class ControlSettings(Settings):
     overhang_hours: float = Field(8.0, ge=0, le=144, description="How far a day-ahead plan looks past its day")
     hems: Literal["fast", "exact"] = Field("fast", description="The homes' solver")
 
-    @field_validator("method")
+    @field_validator("method", mode="wrap")
     @classmethod
-    def _known(cls, name: str) -> str:
-        if name not in METHODS:
-            raise ValueError(f"there is no method '{name}'. {suggest(name, METHODS)}")
+    def _known(cls, value: Any, as_text: ValidatorFunctionWrapHandler) -> str:
+        if callable(value):
+            return _own(value)
+        if isinstance(value, OwnMethod):
+            return value
+        name: str = as_text(value)
+        if name not in METHODS and name not in known_methods():
+            raise ValueError(f"there is no method '{name}'. {suggest(name, known_methods())}")
         return name
 
     @field_validator("replan_minutes")
@@ -30,3 +35,12 @@ class ControlSettings(Settings):
         if minutes and not 10 <= minutes <= 60:
             raise ValueError("should be from 10 to 60, or 0 to follow the day-ahead schedule")
         return minutes
+
+
+def _own(function: Any) -> OwnMethod:
+    if isinstance(function, type):
+        raise ValueError(f"{function.__name__} is a class; give a function, or an instance that can be called")
+    method = OwnMethod(function)
+    if method in METHODS:
+        raise ValueError(f"'{method}' is the name of a built-in method; rename yours, or give it a `name` attribute")
+    return method

@@ -1,17 +1,22 @@
-"""What our simulators share: a case, and the translation between mosaik's time and steps."""
+"""What our simulators share: mosaik's calls, a case, and the translation between mosaik's time and steps."""
 
-import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, ClassVar
 
 import mosaik_api_v3
+import numpy as np
 
-from mosaik_dr.core.errors import InputError
+from mosaik_dr.core.errors import InputError, RunError
+from mosaik_dr.cosim.attributes import Model
+from mosaik_dr.cosim.ports import Entity, Inputs, Ports
+from mosaik_dr.cosim.wire import pack, unpack
 from mosaik_dr.scenario.case import Case, build_case
 from mosaik_dr.scenario.load import ScenarioLike, load_scenario
 
-Inputs = Mapping[str, Mapping[str, Mapping[str, Any]]]
-Outputs = dict[str, dict[str, Any]]
+Readings = Mapping[str, Any]
+"""By field, an array with a row for each entity of a model, or a message. A masked row has no such value."""
 
 
 def ticks_per_step(step_minutes: float, time_resolution: float) -> int:
@@ -24,50 +29,117 @@ def ticks_per_step(step_minutes: float, time_resolution: float) -> int:
     return round(ticks)
 
 
-def single(inputs: Inputs, entity: str, attribute: str) -> Any:
-    """The packed message of an input that takes one source; None if it has none."""
-    return next(iter(inputs.get(entity, {}).get(attribute, {}).values()), None) or None
-
-
 class CaseSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
-    """mosaik's time zero is the run's start, or after a break the midnight from which it resumes."""
+    """mosaik's time zero is the run's start, or after a break the midnight from which it resumes.
 
-    models: ClassVar[dict[str, dict[str, Any]]]
+    The constructor's arguments are for our own wiring: a case that is built already, the checkpoint to resume
+    from, and whether to leave out the entities that only other people's simulators connect to.
+    """
 
-    def __init__(self) -> None:
-        super().__init__({"api_version": "3.0", "type": "time-based", "models": copy.deepcopy(self.models)})
-        self.outputs: Outputs = {}
+    models: ClassVar[Mapping[str, Model]]
 
-    def init(
-        self,
-        sid: str,
-        time_resolution: float = 1.0,
-        scenario: ScenarioLike | Case = "neighbourhood",
-        checkpoint: Mapping[str, Any] | None = None,
-    ) -> dict[str, Any]:
-        self.case = scenario if isinstance(scenario, Case) else build_case(load_scenario(scenario))
-        self._ticks = ticks_per_step(self.case.clock.step_minutes, time_resolution)
-        self._first_step = int(checkpoint["step"]) if checkpoint else 0
-        self.start(checkpoint or {})
+    def __init__(self, case: Case | None = None, checkpoint: Mapping[str, Any] | None = None, lean: bool = False):
+        models = {name: model.description() for name, model in self.models.items()}
+        super().__init__({"api_version": "3.0", "type": "time-based", "models": models})
+        self.ports, self.checkpoint = Ports(self.models), checkpoint or {}
+        self._given_case, self._lean = case, lean
+        self._created = self._started = False
+        self._readings: dict[str, Readings] = {}
+
+    @cached_property
+    def case(self) -> Case:
+        """Built on first use, as mosaik gives ``init`` only ten seconds."""
+        return self._given_case or build_case(self.scenario)
+
+    def init(self, sid: str, time_resolution: float = 1.0, scenario: ScenarioLike = "neighbourhood") -> dict[str, Any]:
+        self.sid, self.time_resolution = sid, time_resolution
+        self.scenario = self._given_case.scenario if self._given_case else load_scenario(scenario)
+        self.ticks = ticks_per_step(self.scenario.time.step_minutes, time_resolution)
         return dict(self.meta)
 
-    def create(self, num: int, model: str, **model_params: Any) -> list[dict[str, Any]]:
-        if num != 1:
-            raise InputError(f"Create exactly one {model}; it stands for the whole scenario.")
-        return [{"eid": model, "type": model}]
+    def create(self, num: int, model: str, **model_params: Any) -> list[Entity]:
+        if num != 1 or self._created:
+            raise InputError(f"{self.sid}: create exactly one {model}. For another, start another simulator.")
+        self._created = True
+        details = self.build(**model_params)
+        return [self.ports.add(model, model, children=[] if self._lean else self.children(), **details)]
 
-    def step(self, time: int, inputs: Inputs, max_advance: int) -> int:
-        self.advance(self._first_step + time // self._ticks, inputs)
-        return time + self._ticks
+    def step(self, time: int, inputs: Inputs, max_advance: int) -> int | None:
+        with self.naming_failures(time):
+            if not self._created:
+                raise InputError(f"it has no entity. Create its {next(iter(self.models))}, or do not start it.")
+            if not self._started:
+                self._started = True
+                self.cover(max_advance)
+                self.start()
+            self._readings, self._time = {}, time
+            self.ports.receive(inputs)
+            self.advance(self.step_at(time))
+        return time + self.ticks if self.ticks else None
 
-    def get_data(self, outputs: Mapping[str, list[str]]) -> Outputs:
-        return {entity: {name: self.outputs[entity][name] for name in names} for entity, names in outputs.items()}
+    def get_data(self, outputs: Mapping[str, list[str]]) -> dict[str, dict[str, Any]]:
+        if not self._started:
+            raise InputError(f"{self.sid}: has no outputs before its first step. Run the world first.")
+        with self.naming_failures(self._time):
+            return {eid: {name: self._output(eid, name) for name in set(names)} for eid, names in outputs.items()}
+
+    @contextmanager
+    def naming_failures(self, time: int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(*(f"{self.sid} at time {time}: {problem}" for problem in error.problems)) from None
+        except Exception as error:
+            cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+            raise RunError(f"The simulator '{self.sid}' failed at time {time}. {cause}") from error
+
+    def step_at(self, time: int) -> int:
+        seconds = time * self.time_resolution
+        return int(self.checkpoint.get("step", 0) + seconds / (60 * self.scenario.time.step_minutes) + 1e-6)
+
+    def resumed(self, name: str) -> Any:
+        """A message of the last step before the break; None in a fresh run."""
+        return unpack(self.checkpoint.get(name))
 
     def ends_day(self, step: int) -> bool:
         return self.case.clock.day_of(step + 1) > self.case.clock.day_of(step)
 
-    def start(self, checkpoint: Mapping[str, Any]) -> None:
+    def cover(self, until: int) -> None:
+        """Lengthen the scenario by whole days if the world runs past its end."""
+        last = self.step_at((until - 1) // self.ticks * self.ticks) if self.ticks else 0
+        if last >= self.case.clock.steps:
+            self.case = build_case(load_scenario(self.scenario, {"time.days": self.case.clock.day_of(last) + 1}))
+
+    def build(self, **params: Any) -> dict[str, Any]:
+        """Take the root entity's params, and return further details of it."""
+        return {}
+
+    def children(self) -> list[Entity]:
+        return []
+
+    def start(self) -> None:
+        """Called before the first step."""
+
+    def advance(self, step: int) -> None:
         raise NotImplementedError
 
-    def advance(self, step: int, inputs: Inputs) -> None:
+    def read(self, model: str) -> Readings:
+        """Called at most once in a step, and only for a model whose outputs are connected."""
         raise NotImplementedError
+
+    def _output(self, eid: str, name: str) -> Any:
+        (model, row), attribute = self.ports.find(eid), self.ports.attribute(eid, name, "out")
+        if model not in self._readings:
+            self._readings[model] = self.read(model)
+        values = self._readings[model][attribute.field]
+        if attribute.packed:
+            return pack(values)
+        value = np.atleast_1d(values)[row]
+        if value is np.ma.masked:
+            raise InputError(f"{eid}, {name}: this {model} has no such value. Connect another attribute or entity.")
+        return bool(value) if isinstance(value, np.bool_) else float(value) / attribute.scale
+
+
+def by_phase(field: str, whole: Any, phases: Any) -> dict[str, Any]:
+    """The readings of an attribute that also exists per phase, from (row,) and (row, 3)."""
+    return {field: whole, **{f"{field}_{phase}": phases[:, number] for number, phase in enumerate("abc")}}

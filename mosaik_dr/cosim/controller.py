@@ -1,32 +1,96 @@
 """The controller: plans on measurements that are one step old."""
 
-from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mosaik_dr.cosim.base import CaseSimulator, Inputs, single
-from mosaik_dr.cosim.wire import pack, unpack
+from mosaik_dr.control.messages import Issue
+from mosaik_dr.core.arrays import Floats
+from mosaik_dr.cosim.attributes import CONTROLLER
+from mosaik_dr.cosim.base import CaseSimulator, Readings, by_phase
+from mosaik_dr.cosim.live import LiveCase
+from mosaik_dr.cosim.ports import Entity
+from mosaik_dr.network.snapshot import Measurement
 
 
 class ControllerSimulator(CaseSimulator):
     """``orders`` and ``issue`` are None in a step with no new plan, and ``memory`` in all but a day's last."""
 
-    models = {  # noqa: RUF012
-        "Controller": {"public": True, "params": [], "attrs": ["states", "measurement", "orders", "issue", "memory"]}
-    }
+    models = CONTROLLER
 
-    def start(self, checkpoint: Mapping[str, Any]) -> None:
-        self._controller = self.case.controller()
-        if "memory" in checkpoint:
-            self._controller.recall(unpack(checkpoint["memory"]))
+    def children(self) -> list[Entity]:
+        buses = self.case.feeder.buses.tolist()
+        return [
+            self.ports.add("Meter", f"Meter-{bus}", row, extra_info={"index": bus}) for row, bus in enumerate(buses)
+        ]
+
+    def start(self) -> None:
+        self._live = LiveCase(self.case)
+        self._controller = self._live.case.controller()
+        if memory := self.resumed("memory"):
+            self._controller.recall(memory)
         self._libraries = ThreadpoolController()
+        self._in_force: Issue | None = None
 
-    def advance(self, step: int, inputs: Inputs) -> None:
-        homes = unpack(single(inputs, "Controller", "states"))
-        grid = unpack(single(inputs, "Controller", "measurement"))
+    def advance(self, step: int) -> None:
+        homes = self.ports.message("states")
+        self._prices = {name: value for name, value in self.ports.scalars("Controller").items() if name != "p_kw"}
+        self._live.learn_prices(step, self._prices)
+        if supplied := self.ports.message("supplied"):
+            corrections = self._live.corrections
+            corrections.learn(self.case.truth.between(step - 1, step), supplied, (homes or corrections).state)
         with self._libraries.limit(limits=1, user_api="blas"):  # the same sums in the same order on any machine size
-            issue = self._controller.step(step, homes, grid)
-        orders = self._controller.orders if issue is not None and issue.failure is None else None
-        memory = self._controller.remember() if self.ends_day(step) else None
-        self.outputs["Controller"] = {"orders": pack(orders), "issue": pack(issue), "memory": pack(memory)}
+            issue = self._controller.step(step, homes, self._measurement())
+        self._step, self._issue = step, issue
+        if issue is not None and issue.failure is None:
+            self._in_force = issue
+        if issue is not None and issue.purchase_kw is not None:
+            self._bought_kw = dict(enumerate(issue.purchase_kw, step))
+
+    def read(self, model: str) -> Readings:
+        if model == "Meter":
+            prices = self._terminal_prices()
+            return by_phase("price", prices.sum(axis=1) / np.maximum(prices.count(axis=1), 1), prices)
+        plan, slot = self._in_force, self._slot()
+        return {
+            "plan_kw": np.nan if plan is None or slot is None else plan.feeder_kw[slot],
+            "bought_kw": self._bought_kw[self._step],
+            "orders": self._controller.orders if plan is not None and plan is self._issue else None,
+            "issue": self._issue,
+            "prices": self._prices or None,
+            "memory": self._controller.remember() if self.ends_day(self._step) else None,
+        }
+
+    def _measurement(self) -> Measurement | None:
+        """Our grid's, if it is connected. A single meter's value takes the place of its part."""
+        measured: Measurement | None = self.ports.message("measurement")
+        p_kw, buses = self.ports.scalars("Controller").get("p_kw", np.nan), len(self.case.feeder.buses)
+        if np.isnan(p_kw) and not self.ports.fed("Meter"):
+            return measured
+        if measured is None:
+            measured = Measurement(np.full((buses, 3), np.nan), np.nan, np.zeros((buses, 3), complex))
+        vm_pu = _first_known(
+            self.ports.phases("Meter", "vm_pu", buses),
+            _first_known(self.ports.column("Meter", "vm_pu", buses)[:, None], measured.vm_pu),
+        )
+        outside_kva = self.ports.bus_power_kva("Meter", buses)
+        outside_kva = np.where(outside_kva != 0, outside_kva, measured.outside_kva)
+        return Measurement(vm_pu, measured.p_kw if np.isnan(p_kw) else p_kw, outside_kva)
+
+    def _slot(self) -> int | None:
+        if self._in_force is None or self._step >= self._in_force.edges[-1]:
+            return None
+        return int(np.searchsorted(self._in_force.edges, self._step, side="right")) - 1
+
+    def _terminal_prices(self) -> Any:
+        """(bus, 3), masked where there is no home, and NaN while no plan has prices."""
+        prices, price = np.ma.array(np.zeros(3 * len(self.case.feeder.buses)), mask=True), np.array(np.nan)
+        if self._in_force is not None and self._in_force.prices and (slot := self._slot()) is not None:
+            price = np.asarray(sum(part[..., slot] for part in self._in_force.prices.values()))
+        prices[self.case.connections.terminals] = price
+        return prices.reshape(-1, 3)
+
+
+def _first_known(preferred: Floats, other: Floats) -> Floats:
+    return np.where(np.isnan(preferred), other, preferred)

@@ -1,31 +1,198 @@
 """The grid: an unbalanced AC power flow at each step."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mosaik_dr.control.observer import background_factors, background_kva
-from mosaik_dr.cosim.base import CaseSimulator, Inputs
-from mosaik_dr.cosim.wire import pack, unpack
-from mosaik_dr.network import make_engine
+from mosaik_dr.core.arrays import Complexes
+from mosaik_dr.core.errors import InputError, RunError
+from mosaik_dr.cosim.attributes import GRID
+from mosaik_dr.cosim.base import CaseSimulator, Readings
+from mosaik_dr.cosim.grid_entities import TABLES, Solution, as_pandapower, grid_entities
+from mosaik_dr.cosim.nets import PROFILE_SECONDS, Profiles, grid_settings, open_net, read_profiles
+from mosaik_dr.cosim.ports import Entity
+from mosaik_dr.network import Flow, load_feeder, make_engine
+from mosaik_dr.network.elements import SIGNS, Elements
 from mosaik_dr.network.snapshot import Measurement, Snapshot
+from mosaik_dr.network.sources import Net
+from mosaik_dr.network.voltage_control import solve_holding
+from mosaik_dr.scenario.load import ScenarioLike
+
+_DEFAULT_STEP_SIZE = 900
+_UNSET: Any = object()
 
 
 class GridSimulator(CaseSimulator):
-    models = {"Grid": {"public": True, "params": [], "attrs": ["bus_power", "measurement", "record"]}}  # noqa: RUF012
+    """Started with a scenario, it solves that scenario's feeder; without, it stands in for mosaik-pandapower-2."""
 
-    def start(self, checkpoint: Mapping[str, Any]) -> None:
-        self._engine = make_engine(self.case.feeder, self.case.scenario.grid.engine)
-        self._background_kva = background_kva(self.case.feeder)
+    models = GRID
 
-    def advance(self, step: int, inputs: Inputs) -> None:
-        feeder = self.case.feeder
-        factors = background_factors(self.case.truth.between(step, step + 1))
-        load_kva = (self._background_kva * factors[:, 0]).sum(axis=1).reshape(-1, 3)
-        for packed in inputs.get("Grid", {}).get("bus_power", {}).values():
-            if (power := unpack(packed)) is not None:
-                load_kva[feeder.position(power.bus)] += power.load_kva
-        snapshot = Snapshot.of(feeder, self.case.scenario.grid, load_kva, self._engine.solve(load_kva))
-        measurement = Measurement(snapshot.vm_pu, snapshot.p_kw, np.zeros_like(load_kva))
-        self.outputs["Grid"] = {"measurement": pack(measurement), "record": pack(snapshot)}
+    def init(
+        self,
+        sid: str,
+        time_resolution: float = 1.0,
+        scenario: ScenarioLike | None = None,
+        step_size: int | None = _UNSET,
+    ) -> dict[str, Any]:
+        self._has_scenario = scenario is not None or self._given_case is not None
+        self.sid, self.time_resolution, self.ticks = sid, time_resolution, _DEFAULT_STEP_SIZE
+        if self._has_scenario:
+            super().init(sid, time_resolution, scenario or {})
+        if step_size is not _UNSET:
+            self.ticks = _checked_step_size(step_size)
+        self.meta["type"] = "time-based" if self.ticks else "event-based"
+        self.meta["extra_methods"] = ["get_extra_info", "get_net", "disable_elements", "enable_elements"]
+        self._generators: list[int] = []
+        self._profiles: Profiles = {}
+        self._flow: Flow | None = None
+        self._edited = False
+        return dict(self.meta)
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[Entity]:
+        if model == "ControlledGen":
+            return [self._add_generator(model_params.get("bus")) for _ in range(num)]
+        return super().create(num, model, **model_params)
+
+    def build(self, **params: Any) -> dict[str, Any]:
+        if self._has_scenario:
+            if params:
+                raise InputError(f"Grid: the scenario names the feeder. Remove {', '.join(params)}, or the scenario.")
+            self._settings, self._feeder = self.scenario.grid, self.case.feeder
+        else:
+            self._settings = grid_settings(params)
+            self._feeder = load_feeder(self._settings.model_copy(update={"feeder": self._net}))
+            self._elements.require_constant_power()
+            self._profiles = read_profiles(self._net) if params.get("simbench") else {}
+        self._engine = make_engine(self._feeder, self._settings.engine)
+        self._background_kva = background_kva(self._feeder)
+        self._kept = np.array([self._settings.own_loads, self._settings.own_generators]) == "keep"
+        return {}
+
+    def children(self) -> list[Entity]:
+        self._children = grid_entities(self._net, self.ports)
+        return self._children
+
+    def get_extra_info(self) -> dict[str, Any]:
+        return {child["eid"]: child["extra_info"] for child in self._children} if self._created else {}
+
+    def get_net(self) -> Any:
+        """A copy of the pandapower net as it stands, with the last step's results."""
+        self._require_grid("get_net")
+        return as_pandapower(self._net, self._elements, self._solution() if self._flow else None)
+
+    def disable_elements(self, elements: list[str]) -> None:
+        self._switch(elements, False)
+
+    def enable_elements(self, elements: list[str]) -> None:
+        self._switch(elements, True)
+
+    def cover(self, until: int) -> None:
+        if self._has_scenario:
+            super().cover(until)
+
+    def step_at(self, time: int) -> int:
+        """Without a scenario, the row of the net's profiles."""
+        return super().step_at(time) if self._has_scenario else int(time * self.time_resolution // PROFILE_SECONDS)
+
+    def advance(self, step: int) -> None:
+        self._factors = self._kept.astype(float)
+        if self._has_scenario:
+            self._factors *= background_factors(self.case.truth.between(step, step + 1))[:, 0]
+        if self._profiles:
+            self._elements.apply_profiles(self._profiles, step)
+        load_kva = (self._background_kva * self._factors).sum(axis=1).reshape(-1, 3)
+        for power in self.ports.messages("bus_power"):
+            load_kva[self._feeder.position(power.bus)] += power.load_kva
+        outside_kva = self._outside_kva()
+        self._flow, held_kva = self._solve(load_kva + outside_kva)
+        if self._flow is None and not self._has_scenario:
+            raise RunError("The power flow has no solution. Check that the inputs are in MW and MVar.")
+        self._outside = outside_kva + held_kva
+        self._snapshot = Snapshot.of(self._feeder, self._settings, load_kva + self._outside, self._flow)
+
+    def read(self, model: str) -> Readings:
+        if model != "Grid":
+            return self._solution().read(model) if self._flow else self._unknown(model)
+        snapshot = self._snapshot
+        measurement = Measurement(snapshot.vm_pu, snapshot.p_kw, self._outside)
+        extremes = {"v_min_pu": snapshot.vm_pu.min(), "v_max_pu": snapshot.vm_pu.max()}
+        return {**snapshot._asdict(), **extremes, "measurement": measurement, "record": snapshot}
+
+    @cached_property
+    def _net(self) -> Net:
+        return open_net(self._settings)
+
+    @cached_property
+    def _elements(self) -> Elements:
+        return Elements(self._net, self._feeder)
+
+    def _solution(self) -> Solution:
+        assert self._flow is not None
+        load_kva = self._snapshot.load_kva
+        return Solution(self._net, self._feeder, self._elements, self._flow, load_kva, self._factors, self._gen_kvar)
+
+    def _unknown(self, model: str) -> Readings:
+        return defaultdict(lambda: np.full(len(self._net[TABLES[model]]), np.nan))
+
+    def _outside_kva(self) -> Complexes:
+        """(bus, 3): all power but the homes' and the net's own as it was given."""
+        feeder, total = self._feeder, np.zeros((len(self._feeder.buses), 3), np.complex128)
+        if self.ports.fed("Bus"):
+            buses = self._net["bus"].index.to_numpy()
+            given_kva = self.ports.bus_power_kva("Bus", len(buses))
+            used = given_kva.any(axis=1)
+            total[feeder.position(buses[used])] = given_kva[used]
+        if self._generators:
+            p_kw = self.ports.column("ControlledGen", "p_kw", len(self._generators), 0)
+            np.subtract.at(total, feeder.position(self._generators), p_kw[:, None] / 3)
+        if self._edited or self._profiles:
+            total += self._elements.change_kva(*self._factors)[:, None] / 3
+        return total
+
+    def _solve(self, load_kva: Complexes) -> tuple[Flow | None, Complexes]:
+        """The flow, and the power (bus, 3) with which generators hold their voltage."""
+        own = {} if self._has_scenario else self._elements.held_voltages()
+        holding, held_kva = [*own.values(), *((bus, 1.0) for bus in self._generators)], np.zeros_like(load_kva)
+        self._gen_kvar: dict[int, float] = {}
+        if not holding:
+            return self._engine.solve(load_kva), held_kva
+        buses, wanted_pu = map(np.array, zip(*holding, strict=True))
+        flow, q_kvar = solve_holding(self._engine, load_kva, self._feeder.position(buses), wanted_pu)
+        np.subtract.at(held_kva, self._feeder.position(buses), 1j * q_kvar[:, None] / 3)
+        self._gen_kvar = dict(zip(own, q_kvar, strict=False))
+        return flow, held_kva
+
+    def _add_generator(self, bus: Any) -> Entity:
+        self._require_grid("ControlledGen")
+        if not isinstance(bus, int | np.integer):
+            raise InputError(f"ControlledGen: bus is {bus!r}. Give the pandapower index of a bus.")
+        self._feeder.position(bus)
+        row, first = len(self._generators), max(self._elements.tables["gen"].index, default=-1) + 1
+        self._generators.append(int(bus))
+        return self.ports.add("ControlledGen", f"ControlledGen-{first + row}", row, children=[], rel=[f"Bus-{bus}"])
+
+    def _switch(self, elements: list[str], in_service: bool) -> None:
+        for eid in elements:
+            model, row = self.ports.find(eid)
+            name = TABLES.get(model, "")
+            if name not in SIGNS:
+                raise InputError(f"{eid}: only a Load, a StaticGen or a Gen can be switched.")
+            index, table = self._net[name].index[row], self._elements.tables[name]
+            if in_service and not (self._kept[int(SIGNS[name] < 0)] and index in table.index):
+                raise InputError(f"{eid}: cannot be enabled, as its data are faulty or the scenario replaces it.")
+            table.loc[table.index == index, "in_service"] = in_service
+            self._edited = True
+
+    def _require_grid(self, what: str) -> None:
+        if not self._created:
+            raise InputError(f"{self.sid}: create the Grid before {what}.")
+
+
+def _checked_step_size(step_size: Any) -> int:
+    """Zero stands for a step at every input."""
+    if step_size is not None and not (isinstance(step_size, int | np.integer) and step_size >= 0):
+        raise InputError(f"step_size is {step_size!r}. Give a whole number of mosaik's time steps, or None.")
+    return int(step_size or 0)

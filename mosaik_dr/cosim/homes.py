@@ -1,61 +1,119 @@
 """The homes: the truth."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mosaik_dr.control.inbox import Inbox
 from mosaik_dr.control.messages import HomeStates
-from mosaik_dr.cosim.base import CaseSimulator, Inputs, single
-from mosaik_dr.cosim.wire import BusPower, pack, unpack
+from mosaik_dr.core.arrays import Bools, Floats, Ints
+from mosaik_dr.core.errors import InputError
+from mosaik_dr.cosim.attributes import HOMES
+from mosaik_dr.cosim.base import CaseSimulator, Readings
+from mosaik_dr.cosim.home_entities import device_readings, device_rows, home_entities
+from mosaik_dr.cosim.ports import Entity
+from mosaik_dr.cosim.supplied import true_conditions
+from mosaik_dr.cosim.wire import BusPower, Supplied
 from mosaik_dr.devices.fleet import Tables
 from mosaik_dr.results.day import HomesStep
+
+_NEEDS = {"base_kw": "base_load", "extra_kw": "base_load", "pv_kw": "pv"}
+"""The device through which each of a home's inputs acts."""
 
 
 class HomeSimulator(CaseSimulator):
     """Applies set-points, adds behaviour noise and advances every device. With no set-points, rules govern."""
 
-    models = {  # noqa: RUF012
-        "Fleet": {
-            "public": True,
-            "params": [],
-            "attrs": ["orders", "measurement", "bus_power", "states", "record", "inbox"],
-        }
-    }
+    models = HOMES
 
-    def start(self, checkpoint: Mapping[str, Any]) -> None:
-        states = unpack(checkpoint.get("states"))
+    def build(self, **params: Any) -> dict[str, Any]:
+        return {"extra_info": {"until": self.case.clock.steps * self.ticks}}
+
+    def children(self) -> list[Entity]:
+        return home_entities(self.case, self.ports)
+
+    def start(self) -> None:
+        states = self.resumed("states")
         self._state = self.case.first_state() if states is None else states.state
-        self._inbox = Inbox(self.case.fleet, self.case.link, unpack(checkpoint.get("inbox", [])))
+        self._inbox = Inbox(self.case.fleet, self.case.link, self.resumed("inbox") or [])
         self._buses = np.unique(self.case.connections.bus)
         self._day = range(0)
 
-    def advance(self, step: int, inputs: Inputs) -> None:
-        fleet, connections = self.case.fleet, self.case.connections
-        if orders := unpack(single(inputs, "Fleet", "orders")):
+    def advance(self, step: int) -> None:
+        fleet = self.case.fleet
+        if orders := self.ports.message("orders"):
             self._inbox.post(orders)
-        measured = unpack(single(inputs, "Fleet", "measurement"))
-        vm_pu = None if measured is None else connections.to_homes(measured.vm_pu)
+        self._step, self._supplied = step, self._gather_supplied()
         exposure = self._exposure_at(step)
-        traces, p_kw, q_kvar = fleet.advance(self._state, exposure, 1, self._inbox.setpoints(step), vm_pu)
-        load_kva = (p_kw + 1j * q_kvar)[:, 0]
+        traces, p_kw, q_kvar = fleet.advance(self._state, exposure, 1, self._setpoints(step), self._voltages())
         stored_kwh = fleet.stored_kwh(self._state, _first_column(exposure))
-        self.outputs["Fleet"] = {
-            "bus_power": pack(
-                BusPower(self.case.feeder.buses[self._buses], connections.to_buses(load_kva)[self._buses])
-            ),
-            "states": pack(HomeStates(self._state, load_kva)),
-            "record": pack(HomesStep(_first_column(traces), load_kva, stored_kwh)),
-            "inbox": pack(self._inbox.letters) if self.ends_day(step) else None,
+        self._record = HomesStep(_first_column(traces), (p_kw + 1j * q_kvar)[:, 0], stored_kwh)
+
+    def read(self, model: str) -> Readings:
+        case, load_kva = self.case, self._record.load_kva
+        if model == "Device":
+            return device_readings(case.fleet, self._record.traces)
+        if model == "Home":
+            return {"p_kw": load_kva.real, "q_kvar": load_kva.imag}
+        return {
+            "p_kw": load_kva.real.sum(),
+            "q_kvar": load_kva.imag.sum(),
+            "bus_power": BusPower(case.feeder.buses[self._buses], case.connections.to_buses(load_kva)[self._buses]),
+            "states": HomeStates(self._state, load_kva),
+            "supplied": self._supplied,
+            "record": self._record,
+            "inbox": self._inbox.letters if self.ends_day(self._step) else None,
         }
 
+    def _gather_supplied(self) -> Supplied | None:
+        if not (self.ports.fed("Fleet") or self.ports.fed("Home")):
+            return None
+        fleet, weather = self.case.fleet, self.ports.scalars("Fleet")
+        columns = {field: self.ports.column("Home", field, fleet.homes) for field in _NEEDS}
+        for field, name in _NEEDS.items():
+            lacking = np.isfinite(columns[field])
+            lacking[fleet.by_name[name].home if name in fleet.by_name else []] = False
+            if lacking.any():
+                raise InputError(
+                    f"Home-{lacking.argmax()}, P_{field.removesuffix('_kw')}[kW]: this home has no {name}. "
+                    f"Raise homes.{name}.share, or connect the power to the home's bus."
+                )
+        return Supplied(weather, **columns) if weather or np.isfinite(list(columns.values())).any() else None
+
+    def _setpoints(self, step: int) -> dict[str, Floats]:
+        setpoint_kw, fleet = self._inbox.setpoints(step), self.case.fleet
+        if self.ports.fed("Device"):
+            given_kw = self.ports.column("Device", "setpoint_kw", sum(map(len, fleet.devices)))
+            for device, rows in device_rows(fleet):
+                given = np.isfinite(given_kw[rows])
+                _require_obedient(device.name, device.home[given], fleet.opted_out)
+                setpoint_kw[device.name][given, 0] = given_kw[rows][given]
+        return setpoint_kw
+
+    def _voltages(self) -> Floats | None:
+        measured = self.ports.message("measurement")
+        vm_pu = None if measured is None else self.case.connections.to_homes(measured.vm_pu)
+        if not self.ports.fed("Home"):
+            return vm_pu
+        given_pu = self.ports.column("Home", "vm_pu", self.case.fleet.homes)
+        return given_pu if vm_pu is None else np.where(np.isnan(given_pu), vm_pu, given_pu)
+
     def _exposure_at(self, step: int) -> Tables:
+        clock, fleet, truth = self.case.clock, self.case.fleet, self.case.truth
+        if self._supplied is not None:
+            conditions = true_conditions(truth.between(step, step + 1), self._supplied, fleet, self._state)
+            return fleet.exposure(conditions, self._state)
         if step not in self._day:
-            clock = self.case.clock
             self._day = range(step, clock.day_start(clock.day_of(step) + 1))
-            self._exposure = self.case.fleet.exposure(self.case.truth.between(step, self._day.stop), self._state)
+            self._exposure = fleet.exposure(truth.between(step, self._day.stop), self._state)
         return {name: values[:, [step - self._day.start]].copy() for name, values in self._exposure.items()}
+
+
+def _require_obedient(name: str, homes: Ints, opted_out: Bools) -> None:
+    deaf = homes if name == "base_load" else homes[opted_out[homes]]
+    if len(deaf):
+        reason = "base load takes no set-point" if name == "base_load" else "this home has opted out of set-points"
+        raise InputError(f"Home-{deaf[0]}-{name}, P_set[kW]: {reason}. Connect only controllable devices.")
 
 
 def _first_column(tables: Tables) -> Tables:

@@ -13,7 +13,7 @@ import numpy as np
 
 from mosaik_dr.control.inbox import Letter
 from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders
-from mosaik_dr.core.arrays import Complexes, Ints
+from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.network.snapshot import Measurement, Snapshot
 from mosaik_dr.results.day import HomesStep
 
@@ -25,10 +25,19 @@ class BusPower(NamedTuple):
     load_kva: Complexes
 
 
+class Supplied(NamedTuple):
+    """What other simulators gave the homes in a step. Arrays are (home,), and NaN where nothing was given."""
+
+    weather: Mapping[str, float]
+    base_kw: Floats
+    extra_kw: Floats
+    pv_kw: Floats
+
+
 _ARRAY, _MESSAGE = "__array__", "__message__"
 _MESSAGES: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (BusPower, HomesStep, HomeStates, Issue, Letter, Measurement, Memory, Orders, Snapshot)
+    for kind in (BusPower, HomesStep, HomeStates, Issue, Letter, Measurement, Memory, Orders, Snapshot, Supplied)
 }
 
 

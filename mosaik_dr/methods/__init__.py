@@ -1,7 +1,11 @@
 """Coordination methods. Each takes a planning problem and returns a plan."""
 
+from collections.abc import Callable
 from importlib import import_module
-from typing import TYPE_CHECKING, cast
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any, Self, cast
+
+from mosaik_dr.core.errors import InputError
 
 if TYPE_CHECKING:
     from mosaik_dr.methods.base import Method
@@ -12,7 +16,44 @@ METHODS = {
     "coordinated": "Homes answer in turns to prices per bus and phase that keep the network's limits",
 }
 
+ENTRY_POINTS = "mosaik_dr.methods"
+
+
+class OwnMethod(str):
+    """The name of a method that was given in Python, which carries the object wherever the scenario goes."""
+
+    function: Callable[[Any], object]
+
+    def __new__(cls, function: Callable[[Any], object]) -> Self:
+        name = getattr(function, "name", None) or getattr(function, "__name__", type(function).__name__)
+        method = super().__new__(cls, name)
+        method.function = function
+        return method
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.function,)
+
+
+def known_methods() -> dict[str, str]:
+    """The built-in methods and then those of installed packages, with a line on each. Nothing is imported."""
+    points = (point for point in entry_points(group=ENTRY_POINTS) if point.name not in METHODS)
+    return METHODS | {point.name: f"Installed: {point.value}" for point in points}
+
 
 def load_method(name: str) -> "Method":
-    """A method is the function ``plan`` of the module with its name."""
-    return cast("Method", import_module(f"{__name__}.{name.replace('-', '_')}").plan)
+    """A built-in method is the function ``plan`` of the module with its name."""
+    if name in METHODS:
+        return cast("Method", import_module(f"{__name__}.{name.replace('-', '_')}").plan)
+    from mosaik_dr.methods.own import adapt
+
+    return adapt(name, name.function if isinstance(name, OwnMethod) else _installed(name))
+
+
+def _installed(name: str) -> Callable[[Any], object]:
+    try:
+        function: Callable[[Any], object] = entry_points(group=ENTRY_POINTS)[name].load()
+    except Exception as error:  # a package's import can fail in any way
+        raise InputError(f"control.method: '{name}' cannot be loaded: {error!r}. Repair its package.") from error
+    if isinstance(function, type) or not callable(function):
+        raise InputError(f"control.method: the entry point '{name}' should name a function or a callable instance.")
+    return function

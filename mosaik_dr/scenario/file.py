@@ -34,9 +34,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def as_tables(scenario: Scenario) -> dict[str, Any]:
-    """Every key that has a value, as plain data; a net that was given in Python stays that object."""
+    """Every key that has a value, as plain data; a net or a method that was given in Python stays that object."""
     tables = scenario.model_dump(mode="json", exclude_none=True, exclude={"grid": {"feeder"}})
     tables["grid"] = {"feeder": scenario.grid.feeder, **tables["grid"]}
+    tables["control"]["method"] = scenario.control.method
     tables["time"]["start"] = scenario.time.start
     return tables
 

@@ -1,9 +1,10 @@
 """The closed-loop co-simulation."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-import mosaik
-
+from mosaik_dr.cosim.private import run_privately
 from mosaik_dr.cosim.world import connect_loop
 from mosaik_dr.results.reader import Results
 from mosaik_dr.results.recorder import Progress, Recorder
@@ -15,18 +16,21 @@ def run(
     scenario: ScenarioLike = "neighbourhood",
     out: str | Path | None = None,
     *,
+    method: str | Callable[[Any], object] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Results:
     """Simulate the scenario in a mosaik world. With ``out`` the results stream to that folder.
 
+    ``method`` takes the place of the scenario's: a name, or a function of your own.
     ``resume`` continues an unfinished run there from its last finished day; ``overwrite`` replaces earlier
     results once the new ones are complete. ``progress`` is called with the steps done and the steps in all.
     """
-    case = build_case(load_scenario(scenario))
+    case = build_case(load_scenario(scenario, None if method is None else {"control.method": method}))
     recorder = Recorder(case, "run", out, resume=resume, overwrite=overwrite, progress=progress)
     if recorder.steps_done < case.clock.steps:
-        with mosaik.World({}, skip_greetings=True, configure_logging=False) as world:
-            world.run(connect_loop(world, case, recorder), print_progress=False)
+        run_privately(lambda world: connect_loop(world, case, recorder))
+    if recorder.steps_done < case.clock.steps:
+        raise KeyboardInterrupt  # the one failure that mosaik keeps to itself
     return recorder.finish()
