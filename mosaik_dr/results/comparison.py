@@ -73,7 +73,7 @@ class Comparison:
             head |= {"foresight": case["foresight"], "baseline": number == 0}
             figures = paired_statistics(self._by_seed[number], self._by_seed[0])
             rows += [head | row for row in figures.to_dict("records")]
-        table = pd.DataFrame(rows, columns=[*head, *figures])
+        table = pd.DataFrame(rows, columns=[*head, *figures]).astype({"foresight": bool, "baseline": bool})
         return table.astype({REPLAN: "Int64"}) if table["foresight"].any() else table
 
     def figures(self) -> dict[str, Any]:

@@ -9,7 +9,6 @@ import pandas as pd
 from mosaik_dr.market.settlement import settle_retail, settle_supply
 from mosaik_dr.results.day import Day
 from mosaik_dr.scenario.case import Case
-from mosaik_dr.scenario.schema import Scenario
 
 MISSES = ("comfort_violation_kh", "ev_shortfall_kwh", "curtailed_kwh")
 _LIBRARIES = (
@@ -78,18 +77,13 @@ def summarise(case: Case, days: pd.DataFrame) -> dict[str, Any]:
     parts = ("energy_cost", "discomfort_cost", "ev_shortfall_cost", "stored_energy_cost")
     figures["total_cost"] = sum(figures[name] for name in parts)
     return {
-        "method": method_name(case.scenario),
+        "method": str(case.scenario.control.method),
         "seed": case.scenario.seed,
         "homes": case.fleet.homes,
         **{name: None if np.isnan(value) else np.asarray(value).item() for name, value in figures.items()},
         "assumptions": case.assumptions,
         "versions": {name: version(name) for name in _LIBRARIES},
     }
-
-
-def method_name(scenario: Scenario) -> str:
-    """As the scenario file has it, also where the method is a user's object."""
-    return str(scenario.control.model_dump(mode="json")["method"])
 
 
 def first_stored_kwh(case: Case) -> float:

@@ -13,7 +13,6 @@ import numpy as np
 
 from mosaik_dr.core.errors import InputError, Problems
 from mosaik_dr.results.comparison import REPLAN, CaseRecord, StudyRecord
-from mosaik_dr.results.figures import method_name
 from mosaik_dr.results.provenance import describe, fingerprint
 from mosaik_dr.results.study_folder import FORMAT
 from mosaik_dr.scenario.case import build_case
@@ -22,6 +21,7 @@ from mosaik_dr.scenario.schema import Files, Scenario
 
 MOST_RUNS = 100_000
 _METHOD = "control.method"
+_TO_RUN_AGAIN: tuple[str, ...] = ("scenario.toml", "given-net.json")
 _NOT_SWEPT = {_METHOD: "--methods", "seed": "--seeds"}
 _FORESIGHT = {"forecast.kind": "perfect"} | {f"forecast.{key}": None for key in Files.model_fields}
 
@@ -60,12 +60,13 @@ def design_study(
     combinations = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     checked = _check_all(scenario, overrides, combinations, problems)
     scenarios = [one.scenario for one in checked]
-    load_scenario(scenarios[0], {"seed": scenarios[0].seed + seeds - 1})
+    load_scenario(scenarios[0], {"seed": scenarios[0].seed + seeds - 1})  # the last seed is in range too
 
-    names = _distinct([method_name(one) for one in scenarios[:: len(scenarios) // len(axes.get(_METHOD, [None]))]])
+    per_method = len(scenarios) // len(axes.get(_METHOD, [None]))
+    names = _distinct([str(one.control.method) for one in scenarios[::per_method]])
     cases = [
         CaseRecord(
-            method=names[number * len(names) // len(scenarios)],
+            method=names[number // per_method],
             settings={key: _cell(value) for key, value in combination.items() if key != _METHOD},
             foresight=False,
         )
@@ -124,7 +125,7 @@ def _check_all(
                 faulty.setdefault(problem, []).append(combination)
             continue
         texts = describe(case)
-        kept = {name: texts[name] for name in ("scenario.toml", "given-net.json") if name in texts and not checked}
+        kept = {} if checked else {name: texts[name] for name in _TO_RUN_AGAIN if name in texts}
         checked.append(_Checked(case.scenario, fingerprint("compare", case, texts), kept))
     for problem, found in faulty.items():
         shared = [

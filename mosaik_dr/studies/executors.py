@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
-from joblib.externals import loky
+from joblib.externals import loky  # type: ignore[import-untyped]
 
 from mosaik_dr.core.errors import InputError, RunError
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 from pydantic import BaseModel
 
 from mosaik_dr.core.errors import InputError, RunError
@@ -58,5 +58,6 @@ def _pickled(scenario: Scenario) -> bytes:
         return bytes(cloudpickle.dumps(scenario))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
-            f"An object in the scenario cannot be sent to another process ({error}). Keep open files and locks out of it."
+            f"An object in the scenario cannot be sent to another process ({error}). "
+            "Keep open files and locks out of it."
         ) from None

@@ -13,7 +13,7 @@ Trace = dict[str, Any]
 INK, GREY, RED = "#1f2933", "#7b8794", "#c62828"
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6a51a3", "#8c6d31")
 BLUE, ORANGE, GREEN = _COLOURS[:3]
-_AXIS = {"gridcolor": "#e9edf1", "zerolinecolor": "#c5ced6", "automargin": True}
+_AXIS = {"gridcolor": "#e9edf1", "zerolinecolor": "#c5ced6", "automargin": True, "ticklabelstandoff": 4}
 
 
 class Chart(NamedTuple):

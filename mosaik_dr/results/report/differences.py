@@ -6,16 +6,15 @@ from typing import Any
 import pandas as pd
 
 from mosaik_dr.results.report.page import Finding
-from mosaik_dr.results.report.words import counted, quantity
+from mosaik_dr.results.report.words import ROUNDING, counted, quantity
 from mosaik_dr.results.statistics import KEY_FIGURES, MORE_IS_BETTER
 
 _MOST_FINDINGS = 12
-_ROUNDING = 1e-9
 
 
 def tone(row: Mapping[str, Any]) -> str:
     """Of a row of the statistics. Only the key figures have an undisputed better side."""
-    rises, falls = row["difference_low"] > _ROUNDING, row["difference_high"] < -_ROUNDING
+    rises, falls = row["difference_low"] > ROUNDING, row["difference_high"] < -ROUNDING
     if row["figure"] not in KEY_FIGURES or not (rises or falls):
         return "plain"
     return "good" if rises == (row["figure"] in MORE_IS_BETTER) else "bad"
@@ -38,7 +37,10 @@ def headline(statistics: pd.DataFrame, seeds: int) -> Finding:
         best = min(cheaper, key=lambda row: row["difference"])
         interval = f"{cost.show(-best['difference_high'])} to {cost.show(-best['difference_low'])}"
         words = f"“{best['case']}” has the largest clear saving: it costs {cost.show(-best['difference'])} less"
-        return Finding("good", f"{words} than the baseline (95% interval {interval}).")
+        words += f" than the baseline (95% interval {interval})."
+        if any(tone(row) == "bad" for row in statistics[statistics["case"] == best["case"]].to_dict("records")):
+            return Finding("plain", f"{words} It is worse in other figures.")
+        return Finding("good", words)
     if all(tone(row) == "bad" for row in rows[1:].to_dict("records")):
         return Finding("plain", f"The baseline, “{baseline['case']}”, has the lowest total cost.")
     return Finding("plain", "No case costs clearly less than the baseline.")

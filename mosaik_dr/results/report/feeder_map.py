@@ -1,9 +1,12 @@
 """The feeder from above, with each bus in the colour of its worst voltage."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_tree, depth_first_order
 
 from mosaik_dr.core.arrays import Floats, Ints
 from mosaik_dr.network.geo import coordinates
@@ -46,13 +49,13 @@ def map_charts(source: Source) -> Charts:
 
 def tree_layout(count: int, ends: Ints, roots: Ints) -> Floats:
     """(bus, 2) To the right with each branch from the source, and a row for each end of the tree."""
-    import networkx
-
-    graph = networkx.Graph([*ends.tolist(), *((count, root) for root in roots.tolist())])
-    points, row, last = np.zeros((count + 1, 2)), 0, count
-    for parent, child in networkx.dfs_edges(networkx.bfs_tree(graph, count), count):
-        row += parent != last
-        points[child], last = (points[parent, 0] + 1, -row), child
+    edges = np.vstack([ends, np.column_stack([np.full(len(roots), count), roots])])  # one more node joins the sources
+    graph = csr_array((np.ones(len(edges)), tuple(edges.T.astype(np.int32))), (count + 1, count + 1))
+    order, parents = depth_first_order(breadth_first_tree(graph, count, directed=False), count)
+    points, row = np.zeros((count + 1, 2)), 0
+    for last, bus in pairwise(order):
+        row += parents[bus] != last
+        points[bus] = points[parents[bus], 0] + 1, -row
     return points[:count]
 
 

@@ -16,7 +16,7 @@ class Finding(NamedTuple):
     words: str
 
 
-def render(template: str, charts: Mapping[str, Chart], **content: Any) -> str:
+def render(template: str, sections: Mapping[str, Mapping[str, Chart]], **content: Any) -> str:
     from plotly.offline import get_plotlyjs
 
     environment = jinja2.Environment(
@@ -28,5 +28,6 @@ def render(template: str, charts: Mapping[str, Chart], **content: Any) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals |= {"quantity": quantity, "counted": counted}
-    figures = {name: chart.figure for name, chart in charts.items()}
-    return environment.get_template(template).render(figures=figures, plotly_js=get_plotlyjs(), **content)
+    figures = {name: chart.figure for charts in sections.values() for name, chart in charts.items()}
+    content |= {"sections": sections, "figures": figures, "plotly_js": get_plotlyjs()}
+    return environment.get_template(template).render(content)

@@ -9,6 +9,7 @@ from mosaik_dr.results.report.chart import (
     GREY,
     INK,
     ORANGE,
+    Trace,
     band,
     chart,
     colour,
@@ -23,19 +24,20 @@ from mosaik_dr.results.report.words import MONEY, quantity
 
 _PRICE = f"Price ({MONEY}/kWh)"
 _MOST_BARS = 120
-_ROOMS = {"hvac": "Indoor air", "water_heater": "Hot water", "ev": "EV charge", "battery": "Battery charge"}
+_STATES = {"hvac": "Indoor air", "water_heater": "Hot water", "ev": "EV charge", "battery": "Battery charge"}
 
 
 def state_charts(source: Source) -> Charts:
     heated, steps = source.subjects("temperature"), source.steps
     for kind in sorted(source.subjects("band"), key=lambda kind: kind not in heated):
-        name = _ROOMS.get(kind, quantity(kind).name)
+        name = _STATES.get(kind, quantity(kind).name)
         for topic in ("temperature", "band") if kind in heated else ("band",):
             low, mean, high = (steps[f"{topic}:{kind}:{side}"][side] for side in ("min", "mean", "max"))
             traces = [*band("All homes", low, high, BLUE), line("Mean", mean, BLUE, shape="linear")]
             if topic == "band":
                 traces += limits("Limits", steps.index, 0, 100)
-                title, y = f"{name} in each home's own band", "Position in band (%)"
+                title = f"{name} in each home's own band" if kind in heated else name
+                y = "Position in band (%)" if kind in heated else "Usable charge (%)"
             else:
                 outdoor = line("Outdoors", source.feeder["outdoor_c"]["mean"], ORANGE, shape="linear")
                 traces += [outdoor] if kind == "hvac" else []
@@ -64,11 +66,12 @@ def _method_prices(source: Source) -> Charts:
         if prices[key]["mean"].fillna(0).any()
     ]
     note = "At each bus and phase with a home, and the mean of each part."
-    yield "prices", chart("Prices set by the method", traces, source.time_axis, _PRICE, note)
+    yield "prices", chart("Prices that the homes are sent", traces, source.time_axis, _PRICE, note)
 
 
 def _bills(bills: pd.DataFrame) -> Charts:
-    money, bar = str(quantity("bill")), {"type": "bar", "name": "", "marker": {"color": BLUE}}
+    money = str(quantity("bill"))
+    bar: Trace = {"type": "bar", "name": "", "marker": {"color": BLUE}}
     if len(bills) > _MOST_BARS:
         counts, edges = np.histogram(bills["bill"], bins=50)
         bar |= {"x": numbers((edges[:-1] + edges[1:]) / 2), "y": counts.tolist()}
@@ -76,4 +79,7 @@ def _bills(bills: pd.DataFrame) -> Charts:
     else:
         bills = bills.sort_values("bill")
         bar |= {"x": [text(home) for home in bills["home"]], "y": numbers(bills["bill"])}
-        yield "bills", chart("Bills", [bar], "Home, in order of bill", money, xaxis={"type": "category"})
+        yield (
+            "bills",
+            chart("Bills", [bar], "Home, in order of bill", money, xaxis={"type": "category", "showgrid": False}),
+        )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mosaik_dr.results.report.chart import (
     BLUE,
+    GREEN,
     GREY,
     INK,
     ORANGE,
@@ -25,6 +26,8 @@ from mosaik_dr.results.report.words import quantity
 
 Charts = Iterator[tuple[str, Chart]]
 _MOST_PLANS = 12
+_KIND_COLOURS = {"base_load": GREY, "pv": ORANGE, "hvac": BLUE, "water_heater": "#d55e00", "battery": GREEN}
+_KIND_COLOURS |= {"ev": "#6a51a3", "appliance": "#cc79a7"}
 
 
 def load_charts(source: Source) -> Charts:
@@ -71,7 +74,7 @@ def _course(source: Source, name: str, values: pd.DataFrame, color: str) -> list
 
 def _plans(source: Source) -> Charts:
     plans = source.on_peak_day("plans", "issued", "time")
-    if plans.empty:
+    if plans["issued"].nunique() < 2:
         return
     plans = plans.set_axis(source.stamps(plans["time"]))
     first, *later = (plan for _, plan in plans.groupby("issued"))
@@ -82,13 +85,12 @@ def _plans(source: Source) -> Charts:
         | {"legendgroup": "later", "showlegend": False}
         for plan in shown
     ]
-    if traces:
-        traces[0] |= {"name": "Re-plans", "showlegend": True}
+    traces[0] |= {"name": "Re-plans", "showlegend": True}
     traces += [
         line("First plan of the day", first["p_kw"], ORANGE),
         line("Load", feeder["p_kw"].set_axis(source.stamps(feeder["time"])), INK, width=1.2),
     ]
-    note = f"{len(shown)} of the day's {len(later)} re-plans, each from the moment it was made. " if later else ""
+    note = f"{len(shown)} of the day's {len(later)} re-plans, each from the moment it was made. "
     note += "This is the day with the highest load." if len(source.days) > 1 else ""
     yield "plans", chart("Successive plans", traces, source.time_axis, "Power (kW)", note, hovermode="closest")
 
@@ -97,7 +99,7 @@ def _kinds(source: Source) -> Charts:
     """Consumption and generation are stacked apart, since a battery does both."""
     traces = []
     for number, kind in enumerate(source.subjects("power")):
-        p_kw, color = source.steps[f"power:{kind}"]["mean"], GREY if kind == "base_load" else colour(number - 1)
+        p_kw, color = source.steps[f"power:{kind}"]["mean"], _KIND_COLOURS.get(kind, colour(number))
         sides = {"taken": p_kw.clip(lower=0), "given": p_kw.clip(upper=0)}
         traces += [
             line(quantity(kind).name, sides[side], color, width=0)

@@ -30,12 +30,10 @@ def run_charts(results: Results) -> dict[str, Chart]:
 
 def run_page(results: Results) -> str:
     source = Source(results)
-    sections = {name: dict(section(source)) for name, section in _SECTIONS.items()}
     violations = worst_violations(source)
     return render(
         "run.html",
-        {name: chart for charts in sections.values() for name, chart in charts.items()},
-        sections=sections,
+        {name: dict(section(source)) for name, section in _SECTIONS.items()},
         source=source,
         summary=source.summary,
         feeder=PurePath(source.scenario["grid"]["feeder"]).name,

@@ -13,7 +13,7 @@ from mosaik_dr.results.digest import STEPS
 from mosaik_dr.results.reader import Results
 
 MOST_POINTS = 1500
-_BIN_MINUTES = (10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 5760)
+_BIN_MINUTES = (10, 15, 30, 60, 1440, 2880, 5760)  # between an hour and a day, the daily cycle only blurs a chart
 
 
 class Source:

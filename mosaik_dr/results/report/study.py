@@ -20,12 +20,11 @@ def study_charts(comparison: Comparison) -> dict[str, Chart]:
 
 
 def study_page(comparison: Comparison) -> str:
-    study, statistics, sections = comparison._study, comparison.statistics, _sections(comparison)
+    study, statistics = comparison._study, comparison.statistics
     summaries = [run["summary"] for run in study["runs"] if "summary" in run]
     return render(
         "study.html",
-        {name: one for section in sections.values() for name, one in section.items()},
-        sections=sections,
+        _sections(comparison),
         study=study,
         labels=comparison._labels,
         methods=list(dict.fromkeys(case["method"] for case in study["cases"])),
@@ -79,7 +78,7 @@ def _figure_charts(comparison: Comparison, key: str) -> Iterator[tuple[str, Char
         symbols = ["diamond-open" if foresight else "circle" for foresight in rows["foresight"]]
         marks = _marks("Difference", rows["difference"], labels, color=colours, size=9, symbol=symbols)
         marks["error_x"] = {"array": widths, "color": INK, "thickness": 1.2}
-        layout["xaxis"] = {"zerolinecolor": INK, "rangemode": "tozero"}
+        layout["xaxis"] = {"zerolinecolor": INK}
         x = str(named._replace(name="Difference"))
         yield f"{key}_difference", chart(f"{named.name}, against the baseline", [marks], x, "", **layout)
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 MONEY = "currency"
+ROUNDING = 1e-9
 
 _UNITS = {
     "_per_kwh": f"{MONEY}/kWh",
@@ -21,6 +22,9 @@ _NAMES = {
     "base_load": "Base load",
     "comfort_violation_kh": "Out of comfort band",
     "curtailed_kwh": "Curtailed PV",
+    "battery": "Batteries",
+    "appliance": "Appliances",
+    "water_heater": "Water heaters",
     "ev": "EVs",
     "ev_shortfall": "EV shortfall",
     "ev_shortfall_cost": "EV shortfall cost",
@@ -51,10 +55,17 @@ class Quantity(NamedTuple):
         """The number without its unit; a dash for what is unknown."""
         if value is None or math.isnan(value):
             return "–"
-        size = abs(value)
-        decimals = 0 if size >= 1000 or value == int(value) else 1 if size >= 100 else 2 if size >= 0.1 else 3
-        decimals = 4 if self.unit == "pu" else decimals
-        return f"{value:{sign},.{decimals}f}".replace("-", "−") if value else "0"
+        size = abs(float(value))
+        if size < ROUNDING:
+            return "0"
+        if self.unit == "pu":
+            decimals = 4
+        elif self.unit == MONEY:
+            decimals = 2 if size < 10_000 else 0
+        else:
+            decimals = 0 if size >= 1000 or size.is_integer() else 1 if size >= 10 else 2
+        decimals = max(decimals, -math.floor(math.log10(size)))  # what is not zero does not look it
+        return f"{value:{sign},.{decimals}f}".replace("-", "−")
 
     def amount(self, value: float | None) -> str:
         """For a sentence, in which money has no unit."""
