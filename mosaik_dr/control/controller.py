@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mosaik_dr.core.arrays import Floats
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.core.errors import SolveError
 from mosaik_dr.devices.fleet import Fleet, Tables, copy_tables
+from mosaik_dr.hems.households import Scenarios
 from mosaik_dr.market.prices import Market
 from mosaik_dr.market.supply import supply_terms
 from mosaik_dr.methods import thermostat
@@ -24,6 +25,11 @@ from mosaik_dr.methods.settings import MethodSettings
 from mosaik_dr.network.snapshot import Measurement
 from mosaik_dr.uncertainty.dice import Dice
 from mosaik_dr.uncertainty.forecast import DAY_AHEAD_NOTICE_HOURS, Forecaster
+from mosaik_dr.uncertainty.sampling import Sample, Samples, SunshineSource
+from mosaik_dr.uncertainty.settings import DEFAULT_SCENARIOS, NoiseSettings
+
+_STOCHASTIC_METHODS = ("sp-admm",)
+_USE_COLUMNS = {"base_load": "mean_kw", "water_heater": "flow_l_per_h"}
 
 
 @dataclass
@@ -40,6 +46,8 @@ class Controller:
     link: Link
     dice: Dice
     options: MethodSettings = field(default_factory=MethodSettings)
+    sunshine_source: SunshineSource | None = None
+    """Takes the place of the sampled error in sunshine."""
     orders: Orders | None = None
     """The plan in force."""
     memory: Mapping[str, Floats] = field(default_factory=dict)
@@ -85,7 +93,7 @@ class Controller:
             old = Slots(self.orders.edges, slots.step_hours)
             last_setpoint_kw = {name: slots.carry(kw, old, np.nan) for name, kw in self.orders.setpoint_kw.items()}
             memory = {name: slots.carry(values, old, 0.0) for name, values in self.memory.items()}
-        return Problem(
+        problem = Problem(
             slots=slots,
             is_day_ahead=is_day_ahead,
             fleet=self.fleet,
@@ -100,6 +108,19 @@ class Controller:
             solver=self.settings.hems,
             generator=self.dice.generator("method", step),
             options=self.options,
+        )
+        return replace(problem, scenarios=self._scenarios(problem))
+
+    def samples(self, problem: Problem, purpose: str = "scenarios") -> Samples:
+        """Futures around the problem's forecast. Each ``purpose`` has samples of its own."""
+        return Samples(
+            problem.forecast,
+            DAY_AHEAD_NOTICE_HOURS * problem.is_day_ahead,
+            self.fleet.homes,
+            self.forecaster.errors,
+            next((device.noise for device in self.fleet.devices), NoiseSettings(scale=0)),
+            self.dice.branch(purpose, problem.slots.first),
+            self.sunshine_source,
         )
 
     def issue(self, problem: Problem) -> Issue:
@@ -129,6 +150,21 @@ class Controller:
             None,
             purchase_kw,
         )
+
+    def _scenarios(self, problem: Problem) -> Scenarios | None:
+        """None if none are wanted, or if nothing is uncertain."""
+        errors = self.forecaster.errors
+        by_default = DEFAULT_SCENARIOS * (self.settings.method in _STOCHASTIC_METHODS)
+        count = by_default if errors.scenarios is None else errors.scenarios
+        if not count or errors.kind == "perfect" or not self.forecaster.scale:
+            return None
+        samples, nothing = self.samples(problem), np.zeros(problem.forecast.steps)
+        load_kw, flow_l_per_h = (
+            problem.exposure[name][column].sum(axis=0) if name in problem.exposure else nothing
+            for name, column in _USE_COLUMNS.items()
+        )
+        kept, probability, _ = samples.reduce(count, load_kw, flow_l_per_h)
+        return Scenarios([exposure_in(samples[number], self.fleet, problem.state) for number in kept], probability)
 
     def _is_due(self, step: int) -> bool:
         """An outage skips re-plans. At midnight it counts as a failed plan, as something must be bought."""
@@ -161,6 +197,15 @@ class Controller:
         self._ordinary = (day + 1, state)
         slots = Slots(self._clock.edges(first, stop, self.market.settings.settlement_minutes), self._clock.step_hours)
         return slots.spread(self.observer.view(forecast, slots).solve(slots.mean(p_kw), slots.mean(q_kvar)).supply_kw)
+
+
+def exposure_in(sample: Sample, fleet: Fleet, state: Tables) -> Tables:
+    """What a sampled future does to each device."""
+    exposure = fleet.exposure(sample.conditions, state)
+    for (name, column), factor in zip(_USE_COLUMNS.items(), (sample.load, sample.hot_water), strict=True):
+        if name in exposure:
+            exposure[name][column] *= factor[fleet.by_name[name].home]
+    return exposure
 
 
 def _checked(plan: Plan) -> Plan:

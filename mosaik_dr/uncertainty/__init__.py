@@ -1,1 +1,1 @@
-"""Behaviour noise, the conditions that homes really meet, and forecasts of them."""
+"""Behaviour noise, the conditions that homes really meet, forecasts of them, and scenarios around those."""

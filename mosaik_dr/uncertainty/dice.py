@@ -22,8 +22,17 @@ class Dice:
     def generator(self, *key: str | int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *(zlib.crc32(str(part).encode()) for part in key)])
 
+    def branch(self, *key: str | int) -> "Dice":
+        """Dice of their own, independent of these."""
+        return Dice(int(self.generator(*key).integers(2**63)))
+
     def noise(self, shape: int | tuple[int, ...], *key: str | int) -> Floats:
         """Truncated Gaussian noise of mean zero and standard deviation one."""
-        tail = ndtr(-_CUT)
-        draws: Floats = ndtri(self.generator(*key).uniform(tail, 1 - tail, shape))
-        return draws * (NOISE_BOUND / _CUT)
+        return bounded_noise(self.generator(*key).random(shape))
+
+
+def bounded_noise(rank: Floats) -> Floats:
+    """The quantiles of the truncated Gaussian, for ranks from 0 to 1."""
+    low, high = ndtr(-_CUT), 1 - ndtr(-_CUT)
+    draws: Floats = ndtri(low + (high - low) * rank)
+    return draws * (NOISE_BOUND / _CUT)

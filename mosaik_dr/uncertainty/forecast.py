@@ -13,7 +13,7 @@ from mosaik_dr.uncertainty.settings import ForecastErrors
 DAY_AHEAD_NOTICE_HOURS = 12.0
 """A day-ahead forecast is as old as one made at the noon before."""
 
-_IRRADIANCE = ("ghi_w_m2", "dni_w_m2", "dhi_w_m2")
+IRRADIANCE = ("ghi_w_m2", "dni_w_m2", "dhi_w_m2")
 _HABITS = ("load", "hot_water", "background_load")
 _PRICES = ("buy_price", "sell_price")
 _ERROR_NODE_MINUTES = 5
@@ -53,14 +53,13 @@ class Forecaster:
 
     def _noisy(self, first: int, stop: int, notice_hours: float) -> Conditions:
         truth = self.truth.between(first, stop)
-        lead_hours = notice_hours + (np.arange(truth.steps) + 0.5) * truth.clock.step_hours
-        growth = self.scale * np.sqrt(1 - np.exp(-lead_hours / self.errors.growth_hours))
+        growth = self.scale * error_growth(self.errors, truth, notice_hours)
         nodes = np.arange(first, stop) * truth.clock.step_minutes // _ERROR_NODE_MINUTES
         temperature, sunshine, price = growth * self._error_paths[nodes].T
         brightness = np.clip(1 + self.errors.irradiance * sunshine, 0, 2)
 
         truth.weather["outdoor_c"] += self.errors.temperature_k * temperature
-        for column in _IRRADIANCE:
+        for column in IRRADIANCE:
             truth.weather[column] *= brightness
         series = dict(truth.series)
         for name, values in truth.series.items():
@@ -80,11 +79,18 @@ class Forecaster:
         nodes = last_step * self.truth.clock.step_minutes // _ERROR_NODE_MINUTES + 1
         memory = np.exp(-_ERROR_NODE_MINUTES / 60 / self.errors.correlation_hours)
         shocks = self.truth.dice.generator("forecast error").standard_normal((nodes, 3))
-        return _autoregression(shocks, memory)
+        return autoregression(shocks, memory)
+
+
+def error_growth(errors: ForecastErrors, ahead: Conditions, notice_hours: float) -> Floats:
+    """(step,): the share of its full spread that an error has at each step's lead."""
+    lead_hours = notice_hours + (np.arange(ahead.steps) + 0.5) * ahead.clock.step_hours
+    return np.asarray(np.sqrt(1 - np.exp(-lead_hours / errors.growth_hours)))
 
 
 @kernel
-def _autoregression(shocks: Floats, memory: float) -> Floats:
+def autoregression(shocks: Floats, memory: float) -> Floats:
+    """Paths (node, path) of unit spread from shocks of unit spread."""
     paths = shocks.copy()
     for node in range(1, len(paths)):
         for path in range(paths.shape[1]):

@@ -1,10 +1,12 @@
 """The ``[noise]`` and ``[forecast]`` tables."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mosaik_dr.core.settings import Settings
+
+DEFAULT_SCENARIOS = 10
 
 
 class NoiseSettings(Settings):
@@ -21,6 +23,22 @@ class NoiseSettings(Settings):
     model_error: float = Field(0.05, ge=0, description="Relative error of the planner's thermal parameters")
 
 
+class SampleSpread(Settings):
+    """Standard deviations of the samples about the forecast, each multiplied by ``noise.scale``."""
+
+    temperature_k: float | None = Field(None, ge=0, description="Outdoors; by default forecast.temperature_k")
+    irradiance: float | None = Field(None, ge=0, description="Sunshine and PV; by default forecast.irradiance")
+    load: float | None = Field(None, ge=0, description="Base load, as a share; by default noise.base_load")
+    hot_water: float | None = Field(None, ge=0, description="Draws, as a share; by default noise.hot_water")
+    shared: float = Field(0.0, ge=0, le=1, description="Share of the last two's variance that all homes have in common")
+    correlation_hours: float | None = Field(
+        None, ge=0, description="Correlation time of all four, 0 for none; by default that of each one's true error"
+    )
+    distribution: Literal["gaussian", "uniform"] = Field(
+        "gaussian", description="Within 3 standard deviations of the forecast, or within 1.73"
+    )
+
+
 class ForecastErrors(Settings):
     kind: Literal["noisy", "persistence", "perfect"] = Field(
         "noisy",
@@ -31,3 +49,21 @@ class ForecastErrors(Settings):
     real_time_price: float = Field(0.2, ge=0, description="Likewise for real-time price series")
     correlation_hours: float = Field(4.0, gt=0, description="Correlation time of the errors")
     growth_hours: float = Field(6.0, gt=0, description="Lead at which an error has 63% of its full variance")
+    samples: int = Field(100, ge=1, le=1000, description="Futures drawn around the forecast for a plan over scenarios")
+    scenarios: int | None = Field(
+        None,
+        ge=0,
+        le=200,
+        description=f"Samples kept to plan over; by default {DEFAULT_SCENARIOS} for sp-admm and 0 for other methods",
+    )
+    reduction: Literal["fast-forward", "backward", "backward-both"] = Field(
+        "fast-forward",
+        description="Select scenarios; or remove samples, by their own probability or also by their neighbour's",
+    )
+    spread: SampleSpread = SampleSpread()
+
+    @model_validator(mode="after")
+    def _enough_samples(self) -> Self:
+        if (self.scenarios or 0) > self.samples:
+            raise ValueError(f"scenarios ({self.scenarios}) exceeds samples ({self.samples}); change one of them")
+        return self
