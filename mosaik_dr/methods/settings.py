@@ -4,6 +4,8 @@ from mosaik_dr.core.settings import Settings
 from mosaik_dr.methods.central.settings import CentralSettings
 from mosaik_dr.methods.coordinated.settings import CoordinatedSettings
 from mosaik_dr.methods.fast_gradient.settings import FastGradientSettings
+from mosaik_dr.methods.incentive_admm.settings import IncentiveAdmmSettings
+from mosaik_dr.methods.nodal_pricing.settings import NodalPricingSettings
 from mosaik_dr.methods.sp_admm.settings import SpAdmmSettings
 
 
@@ -11,4 +13,6 @@ class MethodSettings(Settings):
     central: CentralSettings = CentralSettings()
     coordinated: CoordinatedSettings = CoordinatedSettings()
     fast_gradient: FastGradientSettings = FastGradientSettings()
+    incentive_admm: IncentiveAdmmSettings = IncentiveAdmmSettings()
+    nodal_pricing: NodalPricingSettings = NodalPricingSettings()
     sp_admm: SpAdmmSettings = SpAdmmSettings()

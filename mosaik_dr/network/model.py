@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mosaik_dr.core.arrays import Complexes, Floats, Ints, Table
+from mosaik_dr.core.arrays import Bools, Complexes, Floats, Ints, Table
 from mosaik_dr.core.errors import RunError
 from mosaik_dr.network.engine import make_engine
 from mosaik_dr.network.feeder import Feeder
@@ -24,7 +24,7 @@ from mosaik_dr.network.settings import GridSettings
 _PROBE_KVA = 1.0
 _MOST_ITERATIONS = 20
 _TOLERANCE_PU = 2e-6
-_COLLAPSE_PU = 0.5  # an overloaded plan is solved as if no voltage fell further, to stay finite
+_UNSOLVED_PU = 1e-3
 
 
 class Estimate(NamedTuple):
@@ -48,20 +48,25 @@ class _Area:
     gain: Complexes
 
     def solve(self, load_kva: Complexes) -> Estimate:
-        voltage = np.repeat(self.open_pu[:, None], load_kva.shape[1], axis=1)
-        for _ in range(_MOST_ITERATIONS):
-            before, voltage = voltage, self.open_pu[:, None] - self.impedance @ (load_kva / voltage).conj()
-            size = np.abs(voltage)
-            if size.min() < _COLLAPSE_PU:
-                voltage *= np.maximum(_COLLAPSE_PU / size, 1)
-            if np.abs(voltage - before).max() < _TOLERANCE_PU:
-                break
+        voltage, solved = self._voltages(load_kva)
         flow = load_kva / voltage
         adjoint = self.supply_gain[:, None]
         for _ in range(2):
-            adjoint = self.supply_gain[:, None] + (self.impedance.T @ (flow / voltage * adjoint)).conj()
+            adjoint = self.supply_gain[:, None] + (self.impedance.T @ (solved * flow / voltage * adjoint)).conj()
         watched = self.idle[:, None] + self.gain @ flow.conj()
         return Estimate((self.supply_gain @ flow).real, watched, (adjoint / voltage).conj())
+
+    def _voltages(self, load_kva: Complexes) -> tuple[Complexes, Bools]:
+        """A slot with no solution is taken at the open-circuit voltage: linear, lossless and far past its limits."""
+        voltage = open_pu = self.open_pu[:, None]
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_ITERATIONS):
+                before, voltage = voltage, open_pu - self.impedance @ (load_kva / voltage).conj()
+                change_pu = np.abs(voltage - before).max(axis=0)
+                if change_pu.max() < _TOLERANCE_PU:
+                    break
+        solved = change_pu < _UNSOLVED_PU
+        return np.where(solved, voltage, open_pu), solved
 
 
 class FeederModel:

@@ -51,3 +51,12 @@ def test_marginal_losses_match_differences_of_the_engine(name, kw):
             nudge = 0.05 * unit * (np.arange(len(base)) == terminal)
             more, less = (solve(base + sign * nudge).supply_kva.real.sum() for sign in (1, -1))
             assert (more - less) / 0.1 == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_load_with_no_power_flow_is_supplied_in_full_and_breaks_the_limits():
+    model, load_kva, solve, _ = loaded("european-lv", 5)
+    heavy_kva = np.abs(load_kva[:, -1:]) * np.array([20, 200]) + 0j
+    estimate = model.solve(heavy_kva)
+    assert solve(heavy_kva[:, 0]) is None
+    assert estimate.supply_kw == pytest.approx(heavy_kva.real.sum(axis=0), rel=1e-6)
+    assert np.all((np.abs(estimate.watched) > model.monitors["high"][:, None]).any(axis=0))
