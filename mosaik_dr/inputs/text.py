@@ -67,7 +67,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         _refuse_binary(data.decode("latin-1"))
         _refuse_other_scripts(data)
         encoding = "utf-8" if _is_damaged_utf8(data) else "cp1252"
-        notes.append("The file is not UTF-8 and was read as Windows-1252; `encoding` sets another.")
+        notes.append("The file is not UTF-8 and was read as Windows-1252; save it as UTF-8 if that is wrong.")
     text = _decode_as(data, encoding or "utf-8")
     _refuse_binary(text)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), notes
@@ -100,7 +100,7 @@ def _decode_as(data: bytes, encoding: str) -> str:
         raise InputError(f"'{encoding}' is not a known `encoding`. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} is not {encoding} text. Save the file as UTF-8, or set `encoding`.") from None
+        raise InputError(f"line {line} is not {encoding} text. Save the file as UTF-8.") from None
 
 
 def _refuse_binary(text: str) -> None:
@@ -114,5 +114,5 @@ def _refuse_other_scripts(data: bytes) -> None:
         line = data.count(b"\n", 0, found.start()) + 1
         raise InputError(
             f"line {line} is neither UTF-8 nor Western European text. "
-            "Save the file as UTF-8, or set `encoding`, for example to 'cp1251' or 'shift_jis'."
+            "Save the file as UTF-8. For a time series, `encoding` may name another, such as 'cp1251'."
         )
