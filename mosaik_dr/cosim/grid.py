@@ -5,14 +5,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mosaik_dr.control.observer import background_factors, background_kva
-from mosaik_dr.core.arrays import Complexes
+from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.core.errors import InputError, RunError
 from mosaik_dr.cosim.attributes import GRID
 from mosaik_dr.cosim.base import CaseSimulator, Readings
 from mosaik_dr.cosim.grid_entities import TABLES, Solution, as_pandapower, grid_entities
-from mosaik_dr.cosim.nets import PROFILE_SECONDS, Profiles, grid_settings, open_net, read_profiles
+from mosaik_dr.cosim.nets import (
+    PROFILE_SECONDS,
+    Profiles,
+    grid_settings,
+    open_net,
+    read_profiles,
+    with_pandapowers_taps,
+)
 from mosaik_dr.cosim.ports import Entity
 from mosaik_dr.network import Flow, load_feeder, make_engine
 from mosaik_dr.network.elements import SIGNS, Elements
@@ -63,7 +71,7 @@ class GridSimulator(CaseSimulator):
             self._settings, self._feeder = self.scenario.grid, self.case.feeder
         else:
             self._settings = grid_settings(params)
-            self._feeder = load_feeder(self._settings.model_copy(update={"feeder": self._net}))
+            self._feeder = load_feeder(self._settings.model_copy(update={"feeder": with_pandapowers_taps(self._net)}))
             self._elements.require_constant_power()
             self._profiles = read_profiles(self._net) if params.get("simbench") else {}
         self._engine = make_engine(self._feeder, self._settings.engine)
@@ -129,6 +137,10 @@ class GridSimulator(CaseSimulator):
     def _elements(self) -> Elements:
         return Elements(self._net, self._feeder)
 
+    @property
+    def _own_gens(self) -> list[int]:
+        return list(self._net["gen"].index) if "gen" in self._net else []
+
     def _solution(self) -> Solution:
         assert self._flow is not None
         load_kva = self._snapshot.load_kva
@@ -145,12 +157,22 @@ class GridSimulator(CaseSimulator):
             given_kva = self.ports.bus_power_kva("Bus", len(buses))
             used = given_kva.any(axis=1)
             total[feeder.position(buses[used])] = given_kva[used]
-        if self._generators:
-            p_kw = self.ports.column("ControlledGen", "p_kw", len(self._generators), 0)
-            np.subtract.at(total, feeder.position(self._generators), p_kw[:, None] / 3)
+        if self.ports.fed("ControlledGen"):
+            np.subtract.at(total, feeder.position(self._generators), self._control_generators()[:, None] / 3)
         if self._edited or self._profiles:
             total += self._elements.change_kva(*self._factors)[:, None] / 3
         return total
+
+    def _control_generators(self) -> Floats:
+        """Set the power of the net's own gens, which come first, and return that of the created ones in kW."""
+        own, gen = self._own_gens, self._elements.tables["gen"]
+        p_kw = self.ports.column("ControlledGen", "p_kw", len(own) + len(self._generators))
+        given_mw = pd.Series(p_kw[: len(own)] / 1000, own).dropna()
+        if len(given_mw):
+            if not self._kept[1]:
+                raise InputError(f"ControlledGen-{given_mw.index[0]}: the scenario replaces the net's generators.")
+            gen["p_mw"], self._edited = given_mw.reindex(gen.index).fillna(gen["p_mw"]), True
+        return np.nan_to_num(p_kw[len(own) :])
 
     def _solve(self, load_kva: Complexes) -> tuple[Flow | None, Complexes]:
         """The flow, and the power (bus, 3) with which generators hold their voltage."""
@@ -170,9 +192,10 @@ class GridSimulator(CaseSimulator):
         if not isinstance(bus, int | np.integer):
             raise InputError(f"ControlledGen: bus is {bus!r}. Give the pandapower index of a bus.")
         self._feeder.position(bus)
-        row, first = len(self._generators), max(self._elements.tables["gen"].index, default=-1) + 1
         self._generators.append(int(bus))
-        return self.ports.add("ControlledGen", f"ControlledGen-{first + row}", row, children=[], rel=[f"Bus-{bus}"])
+        own, count = self._own_gens, len(self._generators)
+        eid = f"ControlledGen-{max(own, default=-1) + count}"
+        return self.ports.add("ControlledGen", eid, len(own) + count - 1, children=[], rel=[f"Bus-{bus}"])
 
     def _switch(self, elements: list[str], in_service: bool) -> None:
         for eid in elements:

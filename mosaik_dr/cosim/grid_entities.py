@@ -14,7 +14,6 @@ from mosaik_dr.cosim.base import Readings, by_phase
 from mosaik_dr.cosim.ports import Entity, Ports
 from mosaik_dr.network import Feeder, Flow
 from mosaik_dr.network.elements import SIGNS, Elements
-from mosaik_dr.network.export import net_json
 from mosaik_dr.network.quiet import quiet
 from mosaik_dr.network.schema import ENDS
 from mosaik_dr.network.sources import Net
@@ -28,6 +27,7 @@ TABLES = {
     "ExternalGrid": "ext_grid",
     "Line": "line",
     "Transformer": "trafo",
+    "ControlledGen": "gen",
 }
 """The pandapower table of each model. An entity's row is its position there."""
 _RESULT_COLUMNS = {
@@ -115,12 +115,12 @@ def as_pandapower(net: Net, elements: Elements, solution: Solution | None) -> An
         if isinstance(net, pandapower.pandapowerNet):
             result = copy.deepcopy(net)
         else:
-            result = pandapower.from_json_string(net_json(elements.tables, net.get("name", ""), net.get("f_hz", 50)))
+            result = pandapower.from_json_string(elements.to_json())
         for name in SIGNS:
             edited = elements.tables[name].filter(["in_service", "p_mw", "q_mvar"])
             result[name].update(edited)
     for model, name in TABLES.items():
-        if solution is not None and len(net.get(name, ())):
+        if solution is not None and len(net.get(name, ())) and model != "ControlledGen":
             readings, attributes = solution.read(model), GRID[model].attributes
             shown = {column: attributes[key] for key, column in _RESULT_COLUMNS.items() if key in attributes}
             columns = {column: readings[attribute.field] / attribute.scale for column, attribute in shown.items()}

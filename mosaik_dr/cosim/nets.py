@@ -52,6 +52,14 @@ def open_net(settings: GridSettings) -> Net:
         return read_net(settings.feeder)
 
 
+def with_pandapowers_taps(net: Net) -> Net:
+    """pandapower ignores the tap of a transformer that has no ``tap_changer_type``, as in SimBench's nets."""
+    trafo = net.get("trafo", pd.DataFrame())
+    if "tap_changer_type" not in trafo or "tap_pos" not in trafo:
+        return net
+    return {**net, "trafo": trafo.assign(tap_pos=trafo["tap_pos"].where(trafo["tap_changer_type"].notna()))}
+
+
 def _call(name: str, arguments: Mapping[str, Any]) -> Net:
     """Only what pandapower.networks defines itself: it also holds imported functions that read any file."""
     import pandapower.networks

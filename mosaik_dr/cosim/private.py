@@ -1,8 +1,7 @@
-"""A mosaik world that leaves no trace in its caller: no event loop replaced, no logging or warnings changed."""
+"""A mosaik world on an event loop of its own, which leaves the caller's loop and logging alone."""
 
 import asyncio
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -17,18 +16,17 @@ def run_privately(wire: Wiring) -> None:
     """Where an event loop is running already, as in Jupyter, the world gets a thread of its own."""
     loop = asyncio.new_event_loop()
     loop.set_exception_handler(lambda loop, context: None)  # the first failure is raised; the rest only echo it
-    with warnings.catch_warnings():
-        if not _loop_is_running():
-            return _run(loop, wire)
-        with ThreadPoolExecutor(1, "mosaik-dr") as pool:
-            interrupted = threading.Event()
-            try:
-                pool.submit(_run, loop, wire, interrupted).result()
-            except KeyboardInterrupt:
-                interrupted.set()
-                with suppress(RuntimeError):  # the loop has closed meanwhile
-                    loop.call_soon_threadsafe(_cancel_all, loop)
-                raise
+    if not _loop_is_running():
+        return _run(loop, wire)
+    with ThreadPoolExecutor(1, "mosaik-dr") as pool:
+        interrupted = threading.Event()
+        try:
+            pool.submit(_run, loop, wire, interrupted).result()
+        except KeyboardInterrupt:
+            interrupted.set()
+            with suppress(RuntimeError):  # the loop has closed meanwhile
+                loop.call_soon_threadsafe(_cancel_all, loop)
+            raise
 
 
 def _loop_is_running() -> bool:

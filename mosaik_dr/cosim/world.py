@@ -16,6 +16,7 @@ from mosaik_dr.cosim.grid import GridSimulator
 from mosaik_dr.cosim.homes import HomeSimulator
 from mosaik_dr.cosim.live import LiveCase
 from mosaik_dr.cosim.recorder import RecorderSimulator
+from mosaik_dr.cosim.watch import WatchedStarter
 from mosaik_dr.methods import OwnMethod
 from mosaik_dr.results.reader import Results
 from mosaik_dr.results.recorder import Recorder
@@ -85,7 +86,7 @@ def add_to_world(
     def start(part: str) -> Any:
         sid = f"{name}-{part.title()}"
         if part in starters:
-            return world.start(starters[part], sid, scenario=sent[part])
+            return world.start(WatchedStarter(starters[part], world.sim_config or {}), sid, scenario=sent[part])
         return _start_here(world, SIMULATORS[part], sid, case=case)
 
     roots = {part: _create_root(start(part), part) for part in parts}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.core.errors import InputError
+from mosaik_dr.network.export import net_json
 from mosaik_dr.network.feeder import Feeder
 from mosaik_dr.network.findings import Findings, name_rows
 from mosaik_dr.network.prepare import prepare
@@ -71,6 +72,14 @@ class Elements:
             if row >= len(profile):
                 raise InputError(f"The net's profiles end after {len(profile):,} rows. Run for a shorter time.")
             self.tables[name].loc[profile.columns, column] = profile.iloc[row]
+
+    def to_json(self) -> str:
+        """The feeder with its own loads and generators, as a pandapower file."""
+        tables, given_gen = self.tables | self._feeder.tables, self._net.get("gen", pd.DataFrame())
+        tables["load"] = tables["load"].fillna(dict.fromkeys(VOLTAGE_DEPENDENCE, 0.0))
+        tables["ward"] = tables["ward"].assign(pz_mw=0.0, qz_mvar=0.0)  # these are among the shunts
+        tables["gen"] = tables["gen"].join(given_gen.drop(columns=tables["gen"].columns, errors="ignore"))
+        return net_json(tables, self._feeder.name, self._feeder.f_hz)
 
     def _at_buses(self, name: str, kva: Complexes) -> Complexes:
         table, buses = self.tables[name], self._feeder.buses

@@ -1,5 +1,6 @@
 """The closed-loop co-simulation."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -27,10 +28,11 @@ def run(
     ``resume`` continues an unfinished run there from its last finished day; ``overwrite`` replaces earlier
     results once the new ones are complete. ``progress`` is called with the steps done and the steps in all.
     """
-    case = build_case(load_scenario(scenario, None if method is None else {"control.method": method}))
-    recorder = Recorder(case, "run", out, resume=resume, overwrite=overwrite, progress=progress)
-    if recorder.steps_done < case.clock.steps:
-        run_privately(lambda world: connect_loop(world, case, recorder))
-    if recorder.steps_done < case.clock.steps:
-        raise KeyboardInterrupt  # the one failure that mosaik keeps to itself
-    return recorder.finish()
+    with warnings.catch_warnings():  # libraries that are imported on the way add filters
+        case = build_case(load_scenario(scenario, None if method is None else {"control.method": method}))
+        recorder = Recorder(case, "run", out, resume=resume, overwrite=overwrite, progress=progress)
+        if recorder.steps_done < case.clock.steps:
+            run_privately(lambda world: connect_loop(world, case, recorder))
+        if recorder.steps_done < case.clock.steps:
+            raise KeyboardInterrupt  # the one failure that mosaik keeps to itself
+        return recorder.finish()
