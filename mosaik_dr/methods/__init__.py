@@ -14,6 +14,12 @@ METHODS = {
     "thermostat": "No demand response: thermostats, charging on arrival, appliances as their window opens",
     "selfish": "Each home minimises its own bill and discomfort",
     "coordinated": "Homes answer in turns to prices per bus and phase that keep the network's limits",
+    "central": "One program for all homes; the reference for small cases",
+    "fast-gradient": "Mhanna et al.: a fast gradient method on the doubly smoothed dual",
+    "admm": "Kou et al.: ADMM between homes and operator, on the forecast alone",
+    "sp-admm": "Kou et al.: two-stage stochastic scheduling over reduced scenarios, by ADMM",
+    "nodal-pricing": "Moradzadeh and Tomsovic: dual decomposition with a price at each node",
+    "incentive-admm": "Jeddi et al.: ADMM toward the day-ahead purchase, with rewards and penalties",
 }
 
 ENTRY_POINTS = "mosaik_dr.methods"

@@ -53,7 +53,16 @@ class Case:
         observer = Observer(self.feeder, scenario.grid, self.connections, fleet)
         method = load_method(scenario.control.method)
         return Controller(
-            scenario.control, method, fleet, self.first_state(), self.forecaster, self.market, observer, self.link, dice
+            scenario.control,
+            method,
+            fleet,
+            self.first_state(),
+            self.forecaster,
+            self.market,
+            observer,
+            self.link,
+            dice,
+            scenario.methods,
         )
 
 
