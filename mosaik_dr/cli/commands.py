@@ -50,6 +50,7 @@ def plan(
     method: Method = None,
     seed: Seed = None,
     sets: Sets = None,
+    bound: Annotated[bool, typer.Option("--bound", help="Prove a lower bound on the objective; slow.")] = False,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -59,7 +60,7 @@ def plan(
 
         loaded, folder = scenario_from(scenario, sets, method, seed), folder_from(out, overwrite)
         with console.progress_bar("", quiet):
-            results = plan.plan(loaded, folder, overwrite=overwrite)
+            results = plan.plan(loaded, folder, bound=bound, overwrite=overwrite)
         if not quiet:
             print_outcome(results.summary, folder)
 

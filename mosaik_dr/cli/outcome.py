@@ -44,5 +44,8 @@ def print_outcome(summary: Mapping[str, Any], folder: Path) -> None:
         what = "the day-ahead plan, if its forecast comes true"
         ending = "converged" if s["converged"] else "not converged"
         rows["Objective"] = f"{s['objective']:,.2f}  ({s['iterations']} rounds, {ending}, {s['solve_seconds']:.2f} s)"
+        if s["lower_bound"] is not None:
+            gap = "" if s["gap_percent"] is None else f"  (the objective is {s['gap_percent']:.2f}% above it)"
+            rows["Lower bound"] = f"{s['lower_bound']:,.2f}{gap}"
     print_rows(f"{s['method']}, seed {s['seed']}: {s['homes']:,} homes, {what}", rows)
     out.print(f"Results are in {folder}, with {len(s['assumptions'])} assumptions listed in summary.json.")

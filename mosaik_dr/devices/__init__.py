@@ -6,8 +6,14 @@ from mosaik_dr.devices.base_load import BaseLoad
 from mosaik_dr.devices.battery import Battery
 from mosaik_dr.devices.ev import Ev
 from mosaik_dr.devices.hvac import Hvac
+from mosaik_dr.devices.modulating import Modulating
+from mosaik_dr.devices.multilevel import Multilevel
 from mosaik_dr.devices.pv import Pv
+from mosaik_dr.devices.uninterruptible import Uninterruptible
 from mosaik_dr.devices.water_heater import WaterHeater
 
-KINDS: dict[str, type[Device]] = {kind.kind: kind for kind in (BaseLoad, Pv, Hvac, WaterHeater, Appliance, Ev, Battery)}
+KINDS: dict[str, type[Device]] = {
+    kind.kind: kind
+    for kind in (BaseLoad, Pv, Hvac, WaterHeater, Appliance, Uninterruptible, Modulating, Multilevel, Ev, Battery)
+}
 """In the order in which they step: the battery comes last, since its rule answers to the rest of the home."""

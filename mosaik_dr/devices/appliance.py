@@ -48,6 +48,7 @@ class ApplianceSettings(DeviceSettings):
 
 class Appliance(Device):
     kind = "appliance"
+    relief = "off"
 
     def band(self) -> tuple[Floats, Floats]:
         return np.zeros(len(self)), self.params["rated_kw"] * self.params["run_minutes"] / 60

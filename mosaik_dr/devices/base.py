@@ -40,6 +40,8 @@ class Device(ABC):
     miss: ClassVar[Literal["comfort_violation_kh", "ev_shortfall_kwh", "curtailed_kwh"] | None] = None
     uncertain: ClassVar[tuple[str, ...]] = ()
     """Parameters that the planner does not know exactly."""
+    relief: ClassVar[Literal["both", "lower", "off"] | None] = None
+    """How it can help to keep its home's limits: by more or less power, by less, or by switching off."""
 
     def __len__(self) -> int:
         return len(self.home)
@@ -96,6 +98,10 @@ class Device(ABC):
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
         """The electricity that the state stands for, from an arbitrary zero; ``exposure`` is one step's."""
+        return np.zeros(len(self))
+
+    def task_origin_kwh(self, state: Table, exposure: Table) -> Floats:
+        """The ``stored_kwh`` at the horizon's end that costs nothing in the task which starts from this state."""
         return np.zeros(len(self))
 
     def spread_kw(self, exposure: Table) -> Floats | None:

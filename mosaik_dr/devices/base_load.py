@@ -14,6 +14,7 @@ from mosaik_dr.uncertainty.dice import NOISE_BOUND
 class BaseLoadSettings(DeviceSettings):
     power_factor: Efficiency = Field(0.95, description="Lagging")
     daily_kwh: NonNegative = Field((7.0, 15.0), description="Habitual use, unless a file gives the load")
+    constant_kw: NonNegative = Field(0.0, description="Must-run devices, on top of the habitual use")
     morning_hour: ClockHour = Field((6.5, 8.5), description="Centre of the morning peak, 12% of the day's use")
     evening_hour: ClockHour = Field((18.0, 20.5), description="Centre of the evening peak, 30% of the day's use")
 
@@ -29,7 +30,7 @@ class BaseLoad(Device):
 
     def exposure(self, conditions: Conditions, state: Table) -> Table:
         hour = conditions.local_hours + self.clock.step_hours / 2
-        habit_kw = self.column("daily_kwh") * (
+        habit_kw = self.column("constant_kw") + self.column("daily_kwh") * (
             0.43 / 24
             + 0.12 * bump(hour, self.column("morning_hour"), 1.0)
             + 0.15 * bump(hour, 13.0, 3.0)

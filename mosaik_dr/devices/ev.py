@@ -14,12 +14,12 @@ from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.base import TOLERANCE, Device
 from mosaik_dr.devices.parameters import (
     ClockHour,
-    DeviceSettings,
     Efficiency,
     Fraction,
     NonNegative,
     Positive,
 )
+from mosaik_dr.devices.store import StoreSettings, least_powers, unless_too_small
 from mosaik_dr.devices.tasks import Task, Terms
 from mosaik_dr.devices.tasks.storage import StorageTask
 from mosaik_dr.uncertainty.conditions import Conditions
@@ -28,23 +28,30 @@ from mosaik_dr.uncertainty.dice import NOISE_BOUND, Dice
 _NO_FLOOR_KWH = -1e4
 
 
-class EvSettings(DeviceSettings):
+class EvSettings(StoreSettings):
     share: float = Field(0.5, ge=0, le=1, description="Share of homes that have one")
     power_factor: Efficiency = Field(0.99, description="Lagging")
     rated_kw: Positive = Field(7.2, description="The charger's greatest power")
     capacity_kwh: Positive = Field((50.0, 75.0), description="Of the battery")
     efficiency: Efficiency = Field(0.92, description="Of charging")
+    discharge_kw: NonNegative = Field(0.0, description="Greatest power that it gives back; 0 for none")
+    discharge_efficiency: Efficiency = Field(0.92, description="Of giving back")
+    min_soc: Fraction = Field(0.2, description="It gives nothing back below this state of charge")
     target_soc: Fraction = Field(0.8, description="Wanted at departure; charging stops there")
     initial_gap_kwh: NonNegative = Field(0.0, description="How far below the target the run starts")
     departure_hour: ClockHour = Field((6.5, 8.5), description="Habitual")
     arrival_hour: ClockHour = Field((16.5, 19.5), description="Habitual; on the next day if before the departure")
     daily_km: NonNegative = Field((25.0, 75.0), description="Habitual")
     kwh_per_km: NonNegative = Field(0.18, description="Taken from the battery")
+    arrival_soc: Fraction = Field(
+        0.0, description="If above 0, replaces daily_km: a trip leads from the target to here, and the run starts here"
+    )
     shortfall_cost_per_kwh: NonNegative = Field(1.0, description="Of leaving below the target")
 
 
 class Ev(Device):
     kind = "ev"
+    relief = "both"
     miss = "ev_shortfall_kwh"
 
     def band(self) -> tuple[Floats, Floats]:
@@ -54,10 +61,13 @@ class Ev(Device):
         days = range(-2, 2)
         trips = self._trips(days, conditions.dice)
         begun = np.maximum((trips["leaves"] < 0).sum(axis=1) - 1, 0)
+        p, rows = self.params, np.arange(len(self))
+        due_hours = np.maximum(trips["earliest"][rows, begun + 1], 0) * self.clock.step_hours
+        used_kwh = np.minimum(self._trip_kwh, due_hours * p["rated_kw"] * p["efficiency"]) * (p["arrival_soc"] > 0)
         return table(
             len(self),
-            stored_kwh=np.maximum(self._target_kwh - self.params["initial_gap_kwh"], 0),
-            plugged=trips["returns"][np.arange(len(self)), begun] <= 0,
+            stored_kwh=np.maximum(self._target_kwh - used_kwh - p["initial_gap_kwh"], 0),
+            plugged=trips["returns"][rows, begun] <= 0,
             trip=begun + days[0],
         )
 
@@ -84,6 +94,9 @@ class Ev(Device):
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
         return np.asarray(state["stored_kwh"] / self.params["efficiency"])
 
+    def task_origin_kwh(self, state: Table, exposure: Table) -> Floats:
+        return self.stored_kwh(state, exposure)
+
     def task(self, state: Table, exposure: Table, slots: Slots, terms: Terms) -> Task:
         """A slot offers the charger only if the car is at home, and not yet due, for the whole of it."""
         p, target_kwh = self.params, self._target_kwh[:, None]
@@ -96,20 +109,24 @@ class Ev(Device):
         hours_left = (due_steps[:, last] - 1) * self.clock.step_hours
         hours_left[:, :-1] *= available[:, 1:]
         reach_kwh = self.column("rated_kw") * self.column("efficiency") * hours_left
+        # Giving back stops at min_soc; a car that may be below it is first charged to there.
+        kept_kwh = np.minimum(self.column("min_soc") * self.column("capacity_kwh"), target_kwh)
+        floor_kwh = np.maximum(target_kwh - reach_kwh, np.where(self.column("discharge_kw") > 0, kept_kwh, -np.inf))
         return StorageTask(
             table(
                 len(self),
                 start_kwh=state["stored_kwh"],
                 charge_efficiency=p["efficiency"],
-                discharge_efficiency=1,
+                discharge_efficiency=p["discharge_efficiency"],
                 end_price=-terms.stored_per_kwh / p["efficiency"],
+                **least_powers(p, terms),
             ),
             table(
                 available.shape,
                 charge_kw=self.column("rated_kw") * available,
-                discharge_kw=0,
+                discharge_kw=self.column("discharge_kw") * available,
                 drain_kwh=drain_kwh,
-                min_kwh=np.where(available, target_kwh - reach_kwh, _NO_FLOOR_KWH),
+                min_kwh=np.where(available, floor_kwh, _NO_FLOOR_KWH),
                 max_kwh=target_kwh,
             ),
             slots.hours,
@@ -118,6 +135,12 @@ class Ev(Device):
     @property
     def _target_kwh(self) -> Floats:
         return np.asarray(self.params["target_soc"] * self.params["capacity_kwh"])
+
+    @property
+    def _trip_kwh(self) -> Floats:
+        p = self.params
+        down_to_kwh = np.maximum(p["target_soc"] - p["arrival_soc"], 0) * p["capacity_kwh"]
+        return np.asarray(np.where(p["arrival_soc"] > 0, down_to_kwh, p["daily_km"] * p["kwh_per_km"]))
 
     def _trips(self, days: range, dice: Dice | None) -> Table:
         """(device, day): the steps at which each trip ``leaves`` and ``returns``, its ``earliest`` start and kWh."""
@@ -135,7 +158,7 @@ class Ev(Device):
                 back_hour + late_back,
             ]
             trip["earliest"], trip["leaves"], trip["returns"] = self.clock.step_at(day, np.array(hours))
-            trip["kwh"] = p["daily_km"] * p["kwh_per_km"] * np.maximum(1 + farther, 0)
+            trip["kwh"] = self._trip_kwh * np.maximum(1 + farther, 0)
         trips["returns"] = np.maximum(trips["returns"], trips["leaves"] + 1)
         trips["returns"][:, :-1] = np.minimum(trips["returns"][:, :-1], trips["leaves"][:, 1:] - 1)
         return trips
@@ -165,6 +188,19 @@ def _drive(car: Any, now: Any, met: Any) -> float:
 
 
 @kernel
+def _guard(car: Any, now: Any, met: Any, wanted_kw: float, hours: float) -> float:
+    """The power nearest to the wanted one that leaves the target within reach by the departure."""
+    filling_kw = max(car.target_soc * car.capacity_kwh - now.stored_kwh, 0.0) / (car.efficiency * hours)
+    needed_kw = filling_kw - car.rated_kw * max(met.due_steps - 1, 0.0)
+    if needed_kw > TOLERANCE:
+        needed_kw = max(needed_kw, car.min_kw)
+    else:
+        spare_kw = min(-needed_kw * car.efficiency, (now.stored_kwh - car.min_soc * car.capacity_kwh) / hours)
+        needed_kw = -min(max(spare_kw, 0.0) * car.discharge_efficiency, car.discharge_kw)
+    return float(min(max(unless_too_small(car, wanted_kw), needed_kw), filling_kw, car.rated_kw))
+
+
+@kernel
 def _advance(cars: Table, state: Table, exposure: Table, setpoint_kw: Floats, hours: float, trace: Table) -> None:
     for i in range(len(cars)):
         car, now = cars[i], state[i]
@@ -173,10 +209,9 @@ def _advance(cars: Table, state: Table, exposure: Table, setpoint_kw: Floats, ho
             record.miss = _drive(car, now, met)
             record.discomfort = car.shortfall_cost_per_kwh * record.miss
             if met.plugged:
-                filling_kw = max(car.target_soc * car.capacity_kwh - now.stored_kwh, 0.0) / (car.efficiency * hours)
-                needed_kw = filling_kw - car.rated_kw * max(met.due_steps - 1, 0.0)
                 wanted_kw = np.inf if np.isnan(setpoint_kw[i, t]) else setpoint_kw[i, t]
-                record.p_kw = min(max(wanted_kw, needed_kw, 0.0), filling_kw, car.rated_kw)
+                record.p_kw = _guard(car, now, met, wanted_kw, hours)
                 record.overridden = wanted_kw < np.inf and abs(record.p_kw - wanted_kw) > TOLERANCE
-                now.stored_kwh += record.p_kw * car.efficiency * hours
+                gain_kw = record.p_kw * (car.efficiency if record.p_kw > 0 else 1 / car.discharge_efficiency)
+                now.stored_kwh += gain_kw * hours
             record.state = now.stored_kwh

@@ -8,6 +8,7 @@ import numpy as np
 
 from mosaik_dr.core.arrays import Bools, Floats, Table, table
 from mosaik_dr.devices.base import Device, new_trace
+from mosaik_dr.devices.limits import Limits, Step, relieve
 from mosaik_dr.uncertainty.conditions import Conditions
 from mosaik_dr.uncertainty.dice import Dice
 
@@ -19,6 +20,7 @@ Tables = dict[str, Table]
 class Fleet:
     devices: tuple[Device, ...]
     opted_out: Bools
+    limits: Limits | None = None
 
     @property
     def homes(self) -> int:
@@ -49,6 +51,36 @@ class Fleet:
 
         Set-points are (device, step). Devices without any, and homes that opted out, keep to their rules.
         """
+        if self.limits is None:
+            return self._advance(state, exposure, steps, setpoint_kw, vm_pu)
+        parts = [
+            self._guarded_step(self.limits, state, _at(exposure, step), _at(setpoint_kw or {}, step), vm_pu)
+            for step in range(steps)
+        ]
+        traces, p_kw, q_kvar = zip(*parts, strict=True)
+        return {name: np.hstack([t[name] for t in traces]) for name in traces[0]}, np.hstack(p_kw), np.hstack(q_kvar)
+
+    def _guarded_step(
+        self, limits: Limits, state: Tables, exposure: Tables, setpoint_kw: Mapping[str, Floats], vm_pu: Floats | None
+    ) -> tuple[Tables, Floats, Floats]:
+        before = copy_tables(state)
+        traces, p_kw, q_kvar = self._advance(state, exposure, 1, setpoint_kw, vm_pu)
+        if limits.breach_kw(p_kw).any():
+            steps = [Step(d, *(tables[d.name] for tables in (before, state, exposure, traces))) for d in self.devices]
+            relieve(steps, limits, p_kw, np.full(self.homes, np.nan) if vm_pu is None else vm_pu)
+            q_kvar[:] = 0
+            for device in self.devices:
+                q_kvar[device.home] += traces[device.name]["q_kvar"]
+        return traces, p_kw, q_kvar
+
+    def _advance(
+        self,
+        state: Tables,
+        exposure: Tables,
+        steps: int,
+        setpoint_kw: Mapping[str, Floats] | None,
+        vm_pu: Floats | None,
+    ) -> tuple[Tables, Floats, Floats]:
         traces: Tables = {}
         p_kw, q_kvar = np.zeros((self.homes, steps)), np.zeros((self.homes, steps))
         for device in self.devices:
@@ -69,6 +101,10 @@ class Fleet:
     def stored_kwh(self, state: Tables, exposure: Tables) -> float:
         """The electricity that the states stand for, under one step's exposure (device,)."""
         return float(sum(d.stored_kwh(state[d.name], exposure[d.name]).sum() for d in self.devices))
+
+
+def _at(arrays: Mapping[str, Table], step: int) -> Tables:
+    return {name: values[:, step : step + 1].copy() for name, values in arrays.items()}
 
 
 def copy_tables(tables: Tables) -> Tables:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Floats
+from mosaik_dr.core.arrays import Bools, Floats
 
 
 def bump(hour: Floats, centre_hour: Floats | float, width_hours: float) -> Floats:
@@ -16,3 +16,8 @@ def block(hour: Floats, step_hours: float, first_hour: Floats | float, length_ho
     since = (hour - first_hour + step_hours) % 24 - step_hours
     overlap = np.minimum(since + step_hours, length_hours) - np.maximum(since, 0)
     return np.asarray(np.maximum(overlap, 0) / (step_hours * length_hours))
+
+
+def in_window(hour: Floats, from_hour: Floats, length_hours: Floats) -> Bools:
+    """Whether each hour of the day lies in a daily window, which may reach across midnight."""
+    return np.asarray((hour - from_hour + 1e-6) % 24 < length_hours)

@@ -52,6 +52,7 @@ class HvacSettings(DeviceSettings):
 
 class Hvac(Device):
     kind = "hvac"
+    relief = "off"
     miss = "comfort_violation_kh"
     uncertain = (
         "resistance_k_per_kw",

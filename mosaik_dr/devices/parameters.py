@@ -33,6 +33,7 @@ Fraction = Annotated[Range, _within(0, 1, "from 0 to 1 (a share, not a percentag
 Efficiency = Annotated[Range, _within(0.1, 1, "from 0.1 to 1"), _AS_GIVEN]
 Celsius = Annotated[Range, _within(-30, 100, "from -30 to 100 °C"), _AS_GIVEN]
 ClockHour = Annotated[Range, _within(0, 24, "an hour of the day from 0 to 24"), _AS_GIVEN]
+LevelCount = Annotated[Range, _within(1, 3, "from 1 to 3"), _AS_GIVEN]
 Degrees = Annotated[Range, _within(0, 360, "from 0 to 360 degrees"), _AS_GIVEN]
 
 

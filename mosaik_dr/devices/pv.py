@@ -59,6 +59,7 @@ class PvSettings(DeviceSettings):
 
 class Pv(Device):
     kind = "pv"
+    relief = "both"
     miss = "curtailed_kwh"
 
     def initial_state(self, conditions: Conditions) -> Table:

@@ -53,6 +53,7 @@ class WaterHeaterSettings(DeviceSettings):
 
 class WaterHeater(Device):
     kind = "water_heater"
+    relief = "off"
     miss = "comfort_violation_kh"
     uncertain = ("volume_l", "resistance_k_per_kw")
 
@@ -77,6 +78,9 @@ class WaterHeater(Device):
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
         return np.asarray(WATER_KWH_PER_L_K * self.params["volume_l"] * state["water_c"])
+
+    def task_origin_kwh(self, state: Table, exposure: Table) -> Floats:
+        return np.asarray(WATER_KWH_PER_L_K * self.params["volume_l"] * self.params["setpoint_c"])
 
     def task(self, state: Table, exposure: Table, slots: Slots, terms: Terms) -> Task:
         """The planner takes every draw as heat at a fixed delivery temperature."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosaik_dr.core.arrays import Bools, Floats, Ints
-from mosaik_dr.devices.tasks import Schedule, Task
-from mosaik_dr.hems.messages import Response
+from mosaik_dr.devices.tasks import Curve, Schedule, Task
+from mosaik_dr.hems.messages import Response, Signal
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,11 @@ class Entry:
     origin: Ints
     """In a draft, the rows of the entry that it was copied from."""
 
+    def take(self, at: Ints, home: Ints) -> "Entry":
+        """A copy of some rows, for these homes."""
+        schedule = Schedule(*(part[at] for part in self.schedule))
+        return Entry(self.name, self.task, self.rows[at], home, self.kvar_per_kw[at], schedule, at)
+
 
 @dataclass(frozen=True)
 class Agenda:
@@ -32,26 +37,14 @@ class Agenda:
     hours: Floats
 
     def draft(self, homes: Ints) -> "Agenda":
-        """A copy of these homes' part, to be changed freely."""
-        position = np.full(len(self.totals.own_cost), -1)
-        position[homes] = np.arange(len(homes))
+        """A copy of these homes' part, to be changed freely. A home may be named more than once."""
         entries = []
         for entry in self.entries:
-            rows = np.flatnonzero(position[entry.home] >= 0)
-            if len(rows):
-                schedule = Schedule(*(part[rows] for part in entry.schedule))
-                home = position[entry.home[rows]]
-                entries.append(
-                    Entry(
-                        entry.name,
-                        entry.task,
-                        entry.rows[rows],
-                        home,
-                        entry.kvar_per_kw[rows],
-                        schedule,
-                        rows,
-                    )
-                )
+            row_of = np.full(len(self.totals.own_cost), -1)
+            row_of[entry.home] = np.arange(len(entry.home))
+            home = np.flatnonzero(row_of[homes] >= 0)
+            if len(home):
+                entries.append(entry.take(row_of[homes[home]], home))
         return Agenda(entries, Response(*(part[homes] for part in self.totals)), self.hours)
 
     def adopt(self, homes: Ints, draft: "Agenda", accepted: Bools) -> None:
@@ -73,3 +66,24 @@ class Agenda:
         self.totals.own_cost[home] += (schedule.own_cost - entry.schedule.own_cost)[chosen]
         for part, new in zip(entry.schedule, schedule, strict=True):
             part[chosen] = new[chosen]
+
+    def cost(self, signal: Signal) -> Floats:
+        """(home,) under a signal with a row for each."""
+        p_kw, q_kvar, own_cost = self.totals
+        return signal.curve.cost(p_kw, self.hours) + (signal.price_per_kvarh * q_kvar) @ self.hours + own_cost
+
+    def curve_seen_by(self, entry: Entry, signal: Signal) -> Curve:
+        """The cost that each of these devices adds to the rest of its home."""
+        rest_kw = self.totals.p_kw[entry.home] - entry.schedule.p_kw
+        reactive_per_kwh = signal.price_per_kvarh[entry.home] * entry.kvar_per_kw[:, None]
+        return signal.curve.beside(entry.home, rest_kw, reactive_per_kwh)
+
+    def improve(self, entry: Entry, signal: Signal, least_gain: float) -> bool:
+        """Give each device its best schedule if that gains more than ``least_gain``; returns whether any did."""
+        curve, old = self.curve_seen_by(entry, signal), entry.schedule
+        new = entry.task.solve(entry.rows, curve)
+        gain = curve.cost(old.p_kw, self.hours) + old.own_cost - curve.cost(new.p_kw, self.hours) - new.own_cost
+        better = gain > least_gain
+        if changed := bool(better.any()):
+            self.reschedule(entry, new, better)
+        return changed

@@ -9,15 +9,20 @@ import numpy as np
 from mosaik_dr.core.arrays import Bools, Floats, Ints
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.fleet import Fleet, Tables
+from mosaik_dr.devices.limits import Limits
 from mosaik_dr.devices.tasks import Schedule, Terms
 from mosaik_dr.hems import exact, fast
 from mosaik_dr.hems.agenda import Agenda, Entry
+from mosaik_dr.hems.joint import Search
 from mosaik_dr.hems.messages import Response, Signal
 
 Solver = Literal["fast", "exact"]
 
 _LEAST_GAIN_KWH = 0.005  # a schedule changes only for more than the typical price of this much energy
 _HOMES_PER_DRAFT = 64
+_JOINT_ROUNDS_PER_PASS = 3
+_LIMITED_LEAST_GAIN_KWH = 0.0005  # finer in homes with limits, whose devices gain in many small steps
+_WALL_TIMES_HIGHEST_PRICE = 1e5  # the price of a kWh beyond a home's limits
 
 
 class Scenarios(NamedTuple):
@@ -31,7 +36,8 @@ class Households:
     """Homes propose schedules in answer to a signal, and keep those that the coordinator accepts.
 
     They start from ``setpoint_kw``, made feasible. What has no task, and all of a home that opted out, keeps to
-    its rules and counts as fixed load.
+    its rules and counts as fixed load. A home keeps its own limits whatever the signal; where it cannot, the breach
+    is part of its own cost, at a very high price.
     """
 
     def __init__(
@@ -46,7 +52,10 @@ class Households:
         scenarios: Scenarios | None = None,
     ) -> None:
         self._fleet, self._solver = fleet, solver
-        self._least_gain = _LEAST_GAIN_KWH * terms.typical_per_kwh
+        least_gain_kwh = _LEAST_GAIN_KWH if fleet.limits is None else _LIMITED_LEAST_GAIN_KWH
+        self._least_gain = least_gain_kwh * terms.typical_per_kwh
+        self._wall_per_kwh = _WALL_TIMES_HIGHEST_PRICE * terms.highest_per_kwh
+        self._typical_per_kwh, self._proposals = terms.typical_per_kwh, 0
         self._drafts: list[tuple[Ints, Agenda]] = []
         entries, ruled = [], {}
         for device in fleet.devices:
@@ -69,6 +78,7 @@ class Households:
             given = setpoint_kw.get(entry.name)
             wanted = np.full_like(entry.schedule.p_kw, np.nan) if given is None else given[~ruled[entry.name]]
             self._agenda.reschedule(entry, entry.task.follow(entry.rows, wanted))
+        self._breach_cost = self._cost_of_breach(np.arange(fleet.homes), self._agenda.totals.p_kw)
         self.variance_kw2 = _variance_kw2(fleet, exposure, slots)
         """(home, slot): how far each home's power may stray from its plan."""
         self.weight, self.offset_kw = np.ones(1), np.zeros((1, fleet.homes, len(slots)))
@@ -84,33 +94,60 @@ class Households:
     @property
     def current(self) -> Response:
         """The schedules in force."""
-        return self._agenda.totals
+        totals = self._agenda.totals
+        return totals._replace(own_cost=totals.own_cost + self._breach_cost)
 
     def propose(self, homes: Ints, signal: Signal, passes: int = 1) -> Response:
         """The best answers of ``homes`` to a signal with a row for each, after ``passes`` over their devices."""
 
         def answer(first: int) -> tuple[Ints, Agenda]:
             part = slice(first, first + _HOMES_PER_DRAFT)
-            draft = self._agenda.draft(homes[part])
+            draft, own_signal, search = self._agenda.draft(homes[part]), signal.take(part), None
+            if self._fleet.limits is not None:
+                limits = self._fleet.limits.take(homes[part])
+                own_signal = own_signal._replace(curve=own_signal.curve.within(*limits, self._wall_per_kwh))
+                generator = np.random.default_rng([self._proposals, first])
+                search = Search(limits, _JOINT_ROUNDS_PER_PASS * passes, self._typical_per_kwh, generator)
             if self._solver == "exact":
-                exact.improve(draft, signal.take(part), self._least_gain)
+                exact.improve(draft, own_signal, self._least_gain)
             else:
-                fast.improve(draft, signal.take(part), passes, self._least_gain)
+                fast.improve(draft, own_signal, passes, self._least_gain, search)
             return homes[part], draft
 
+        self._proposals += 1
         firsts = range(0, len(homes), _HOMES_PER_DRAFT)
         if len(firsts) == 1 or self._solver == "exact":
             self._drafts = [answer(first) for first in firsts]
         else:
             with ThreadPoolExecutor(_threads()) as pool:
                 self._drafts = list(pool.map(answer, firsts))
-        return Response(*map(np.concatenate, zip(*(draft.totals for _, draft in self._drafts), strict=True)))
+        p_kw, q_kvar, own_cost = map(np.concatenate, zip(*(draft.totals for _, draft in self._drafts), strict=True))
+        return Response(p_kw, q_kvar, own_cost + self._cost_of_breach(homes, p_kw))
 
     def accept(self, accepted: Bools) -> None:
         """Put the accepted ones of the last proposals into force."""
         for number, (homes, draft) in enumerate(self._drafts):
             self._agenda.adopt(homes, draft, accepted[number * _HOMES_PER_DRAFT :][: len(homes)])
+            self._breach_cost[homes] = self._cost_of_breach(homes, self._agenda.totals.p_kw[homes])
         self._drafts = []
+
+    def program(self, home: int) -> exact.Program:
+        """One home's exact model, limits included, for a planner that is allowed to see it."""
+        import cvxpy as cp
+
+        program = exact.Program(self._agenda.draft(np.array([home])))
+        if self._fleet.limits is not None:
+            low_kw, high_kw = (limit[home] for limit in self._fleet.limits)
+            for sign, limit_kw in ((-1, low_kw), (1, high_kw)):
+                if np.isfinite(limit_kw):
+                    beyond_kw = cp.pos(sign * (program.p_kw - limit_kw))
+                    program.own_cost += self._wall_per_kwh * self._agenda.hours @ beyond_kw
+        return program
+
+    def accept_solved(self, home: int, program: exact.Program) -> None:
+        program.keep_solution()
+        self._drafts = [(np.array([home]), program.home)]
+        self.accept(np.ones(1, bool))
 
     def setpoints(self) -> dict[str, Floats]:
         """(device, slot) by device name, for the homes' own use; NaN where a device keeps to its rule."""
@@ -120,6 +157,11 @@ class Households:
             setpoint_kw[entry.name] = np.full((len(device), len(self._agenda.hours)), np.nan)
             setpoint_kw[entry.name][~self._fleet.opted_out[device.home]] = entry.schedule.setpoint_kw
         return setpoint_kw
+
+    def _cost_of_breach(self, homes: Ints, p_kw: Floats) -> Floats:
+        if self._fleet.limits is None:
+            return np.zeros(len(homes))
+        return self._wall_per_kwh * np.abs(self._fleet.limits.take(homes).breach_kw(p_kw)) @ self._agenda.hours
 
 
 def _threads() -> int:
@@ -132,7 +174,10 @@ def _threads() -> int:
 def _by_rule(fleet: Fleet, state: Tables, exposure: Tables, slots: Slots, ruled: dict[str, Bools]) -> Response:
     devices = tuple(d if ruled[d.name].all() else d.take(ruled[d.name]) for d in fleet.devices if ruled[d.name].any())
     state, exposure = ({name: tables[name][rows] for name, rows in ruled.items()} for tables in (state, exposure))
-    _, p_kw, q_kvar = Fleet(devices, fleet.opted_out).advance(state, exposure, slots.stop - slots.first)
+    limits = None
+    if fleet.limits is not None and fleet.opted_out.any():  # only those homes are here with all their devices
+        limits = Limits(*np.where(fleet.opted_out, fleet.limits, [[-np.inf], [np.inf]]))
+    _, p_kw, q_kvar = Fleet(devices, fleet.opted_out, limits).advance(state, exposure, slots.stop - slots.first)
     return Response(slots.mean(p_kw), slots.mean(q_kvar), np.zeros(fleet.homes))
 
 

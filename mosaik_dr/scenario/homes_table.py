@@ -28,7 +28,17 @@ def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
     """The columns of a population that the file has, with NaN for its empty cells."""
     devices = devices_of(settings)
     parameters = [f"{name}.{key}" for name, (_, own) in devices.items() for key in own.parameters()]
-    known = ["home", "bus", "phase", "opt_out", *SERIES_COLUMNS.values(), *devices, *parameters]
+    known = [
+        "home",
+        "bus",
+        "phase",
+        "opt_out",
+        "breaker_kw",
+        "no_export",
+        *SERIES_COLUMNS.values(),
+        *devices,
+        *parameters,
+    ]
     cells = read_table(path, known)
     cells.columns = [name.lower().replace(" ", "_") for name in cells.columns]
     problems, columns = Problems(), {}
@@ -41,7 +51,7 @@ def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
             problems.add(f"{path}: unknown column '{name}'. {suggest(name, known)}")
             continue
         with problems.collect():
-            numeric = name in parameters or name == "bus"
+            numeric = name in parameters or name in ("bus", "breaker_kw")
             columns[name] = _numbers(cells[name], path) if numeric else _words(cells[name], name in devices, path)
     given = pd.DataFrame(columns, cells.index)
     for name, (_, own) in devices.items():
@@ -66,6 +76,8 @@ def _numbers(cells: pd.Series, path: Path) -> pd.Series:
     numbers = pd.Series(parse_numbers(cells), cells.index)
     if cells.name == "bus":
         _refuse(cells[(numbers % 1 > 0) | (numbers.abs() > 2**53)], "is not a pandapower bus index", path)
+    if cells.name == "breaker_kw":
+        _refuse(cells[numbers < 0], "is negative; give the limit in kW, or 0 for none", path)
     return numbers
 
 
@@ -75,7 +87,7 @@ def _words(cells: pd.Series, is_device: bool, path: Path) -> pd.Series:
         _refuse(cells[cells == ""], "is empty; name every home, or remove the column", path)
         _refuse(cells[names.duplicated() & (cells != "")], "names a second home; give each its own name", path)
         return names.astype(np.int64) if all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in names) else names
-    if is_device or cells.name in ("opt_out", "phase"):
+    if is_device or cells.name in ("opt_out", "no_export", "phase"):
         meanings = _PHASES if cells.name == "phase" else _TRUTHS
         values = cells.str.lower().map(meanings)
         wanted = "a, b, c or abc" if cells.name == "phase" else "yes or no"

@@ -1,7 +1,8 @@
 """The homes of a case as a table: drawn from the settings, then overlaid with what the user's table says.
 
 Columns: ``home``, ``bus``, ``phase``, ``opt_out``, a truth value named after each device, and
-``<device>.<parameter>``. Each column has a stream of draws to itself, so changing one leaves the others alone.
+``<device>.<parameter>``; ``breaker_kw`` and ``no_export`` if any home has such a limit. Each column has a stream of
+draws to itself, so changing one leaves the others alone.
 """
 
 from typing import Any
@@ -15,6 +16,7 @@ from mosaik_dr.core.clock import Clock
 from mosaik_dr.core.errors import InputError, Problems
 from mosaik_dr.devices import KINDS
 from mosaik_dr.devices.fleet import Fleet
+from mosaik_dr.devices.limits import Limits
 from mosaik_dr.devices.parameters import DeviceSettings, Range, high, low
 from mosaik_dr.network import Feeder
 from mosaik_dr.network.connections import PHASES, Connections
@@ -24,6 +26,7 @@ from mosaik_dr.uncertainty.settings import NoiseSettings
 
 PHASE_NAMES = (*PHASES, "abc")
 _SIGNIFICANT_DIGITS = 4
+_LISTED_IF_PRESENT = ("multilevel", "uninterruptible", "modulating")
 
 
 def devices_of(settings: HomesSettings) -> dict[str, tuple[str, DeviceSettings]]:
@@ -43,7 +46,14 @@ def draw_population(settings: HomesSettings, feeder: Feeder, dice: Dice, given: 
         return np.where(given[name].notna(), given[name], drawn).astype(drawn.dtype) if name in given else drawn
 
     columns["opt_out"] = overlay("opt_out", _choose(dice, "opt_out", count, settings.opt_out_share))
+    limits = {
+        "breaker_kw": overlay("breaker_kw", _draw(dice, "breaker_kw", count, settings.breaker_kw)),
+        "no_export": overlay("no_export", _choose(dice, "no_export", count, settings.no_export_share)),
+    }
+    columns |= {name: values for name, values in limits.items() if values.any() or name in given}
     for name, (kind, own) in devices_of(settings).items():
+        if not own.share and kind in _LISTED_IF_PRESENT and name not in given:
+            continue
         preferred = np.asarray(columns["pv"]) if kind == "battery" else None
         owns = columns[name] = overlay(name, _choose(dice, kind, count, own.share, preferred))
         for parameter in own.parameters():
@@ -55,11 +65,17 @@ def draw_population(settings: HomesSettings, feeder: Feeder, dice: Dice, given: 
 def build_fleet(population: pd.DataFrame, settings: HomesSettings, clock: Clock, noise: NoiseSettings) -> Fleet:
     devices = []
     for name, (kind, own) in devices_of(settings).items():
-        home = np.flatnonzero(population[name])
+        home = np.flatnonzero(population.get(name, []))
         if len(home):
             params = table(len(home), **{key: population[f"{name}.{key}"].to_numpy()[home] for key in own.parameters()})
             devices.append(KINDS[kind](name, home, params, own, len(population), clock, noise))
-    return Fleet(tuple(devices), population["opt_out"].to_numpy(bool))
+    return Fleet(tuple(devices), population["opt_out"].to_numpy(bool), _limits(population))
+
+
+def _limits(population: pd.DataFrame) -> Limits | None:
+    breaker_kw, no_export = population.reindex(columns=["breaker_kw", "no_export"], fill_value=0).to_numpy(float).T
+    limits = Limits(np.where(no_export, 0.0, -np.inf), np.where(breaker_kw > 0, breaker_kw, np.inf))
+    return limits if np.isfinite(limits).any() else None
 
 
 def connect(population: pd.DataFrame, feeder: Feeder) -> Connections:

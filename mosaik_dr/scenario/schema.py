@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mosaik_dr.control.link import CommunicationSettings
 from mosaik_dr.control.settings import ControlSettings
@@ -15,7 +15,11 @@ from mosaik_dr.devices.base_load import BaseLoadSettings
 from mosaik_dr.devices.battery import BatterySettings
 from mosaik_dr.devices.ev import EvSettings
 from mosaik_dr.devices.hvac import HvacSettings
+from mosaik_dr.devices.modulating import ModulatingSettings
+from mosaik_dr.devices.multilevel import MultilevelSettings
+from mosaik_dr.devices.parameters import NonNegative
 from mosaik_dr.devices.pv import PvSettings
+from mosaik_dr.devices.uninterruptible import UninterruptibleSettings
 from mosaik_dr.devices.water_heater import WaterHeaterSettings
 from mosaik_dr.inputs import SeriesSource, WeatherSource
 from mosaik_dr.market.settings import MarketSettings, TariffSettings
@@ -71,6 +75,11 @@ class HomesSettings(Settings):
     table: FilePath | None = Field(None, description="A CSV or xlsx file with a row for each home")
     opt_out_share: float = Field(0.0, ge=0, le=1, description="Share of homes that take no set-points")
     three_phase_share: float = Field(0.0, ge=0, le=1, description="Share of homes that are connected to all phases")
+    breaker_kw: NonNegative = Field(0.0, description="The most that a home may draw; 0 for no limit")
+    no_export_share: float = Field(0.0, ge=0, le=1, description="Share of homes that may not feed in, not even PV")
+    import_kw_per_home: float | None = Field(
+        None, gt=0, description="Replaces market.import_limit_kw by this times homes.count"
+    )
     base_load: BaseLoadSettings = BaseLoadSettings()
     hvac: HvacSettings = HvacSettings()
     water_heater: WaterHeaterSettings = WaterHeaterSettings()
@@ -78,6 +87,15 @@ class HomesSettings(Settings):
     battery: BatterySettings = BatterySettings()
     pv: PvSettings = PvSettings()
     appliance: ApplianceSettings = ApplianceSettings()
+    multilevel: MultilevelSettings = MultilevelSettings()
+    uninterruptible: UninterruptibleSettings = UninterruptibleSettings()
+    modulating: ModulatingSettings = ModulatingSettings()
+
+    @model_validator(mode="after")
+    def _counted(self) -> Self:
+        if self.import_kw_per_home is not None and self.count is None:
+            raise ValueError("import_kw_per_home needs homes.count; give that, or market.import_limit_kw instead")
+        return self
 
 
 class HomeSeries(SeriesSource):
@@ -136,7 +154,7 @@ class Scenario(Settings):
     control: ControlSettings = ControlSettings()
     methods: MethodSettings = MethodSettings()
     communication: CommunicationSettings = CommunicationSettings()
-    market: MarketSettings = MarketSettings()
+    market: MarketSettings = Field(MarketSettings(), validate_default=True)
     tariff: TariffSettings = TariffSettings()
     inputs: InputSettings = InputSettings()
     output: OutputSettings = OutputSettings()
@@ -147,6 +165,14 @@ class Scenario(Settings):
         if version != FORMAT:
             raise ValueError(f"this version of mosaik-dr reads format {FORMAT}; a later format needs an upgrade")
         return version
+
+    @field_validator("market")
+    @classmethod
+    def _with_limit(cls, market: MarketSettings, info: ValidationInfo) -> MarketSettings:
+        homes = info.data.get("homes")
+        if homes is None or homes.import_kw_per_home is None:
+            return market
+        return market.model_copy(update={"import_limit_kw": homes.import_kw_per_home * homes.count})
 
     def conflicts(self) -> dict[str, str]:
         """By key, each value that does not go with another table's."""

@@ -41,7 +41,9 @@ def test_base_load_noise_has_its_spread_and_memory(minutes):
     exposure, trace = lived("base_load", {}, {"time.step_minutes": minutes, "noise.scale": 0.5})
     relative, hour = trace["p_kw"] / exposure["mean_kw"] - 1, 60 // minutes
     assert relative.std(axis=0)[[0, -1]] == pytest.approx([0.15, 0.15], rel=0.04)
-    assert np.corrcoef(relative[:, :-hour].ravel(), relative[:, hour:].ravel())[0, 1] == pytest.approx(1 / np.e, abs=0.02)
+    assert np.corrcoef(relative[:, :-hour].ravel(), relative[:, hour:].ravel())[0, 1] == pytest.approx(
+        1 / np.e, abs=0.02
+    )
 
 
 def test_hot_water_noise_has_its_spread():
@@ -62,7 +64,10 @@ def test_trips_have_their_spread_and_none_leaves_before_the_earliest_departure()
 
 def test_the_planner_knows_the_homes_only_within_the_model_error():
     case = build_case(small({"homes.count": HOMES}, hvac={}))
-    ratio = case.controller().fleet.devices[0].params["capacity_kwh_per_k"] / case.fleet.devices[0].params["capacity_kwh_per_k"]
+    ratio = (
+        case.controller().fleet.devices[0].params["capacity_kwh_per_k"]
+        / case.fleet.devices[0].params["capacity_kwh_per_k"]
+    )
     assert ratio.std() == pytest.approx(0.05, rel=0.04)
 
 
@@ -83,7 +88,10 @@ def test_persistence_repeats_the_last_day():
 
 
 def test_the_users_own_forecast_is_what_the_planner_sees(tmp_path):
-    files = {f"{t}.load": write_series(tmp_path / f"{t}.csv", lambda _, kw=kw: kw, "kW") for t, kw in (("inputs", 1.0), ("forecast", 3.0))}
+    files = {
+        f"{t}.load": write_series(tmp_path / f"{t}.csv", lambda _, kw=kw: kw, "kW")
+        for t, kw in (("inputs", 1.0), ("forecast", 3.0))
+    }
     case = build_case(small(files))
     assert np.unique(case.forecaster.forecast(0, 288).series["load"].round(9)).tolist() == [3.0]
     assert np.unique(case.truth.between(0, 288).series["load"].round(9)).tolist() == [1.0]

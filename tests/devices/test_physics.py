@@ -152,7 +152,11 @@ def test_inverters_settle_on_their_curves_and_curtailment_is_reported_per_home()
 
 def test_volt_watt_does_not_oscillate_on_a_weak_feeder():
     pv = {"rated_kw": 6, "volt_watt": [[1.03, 1.0], [1.07, 0.0]]}
-    overrides = {"grid": {"feeder": "european-lv", "source_pu": 1.02}, "homes.count": 55, "control.method": "thermostat"}
+    overrides = {
+        "grid": {"feeder": "european-lv", "source_pu": 1.02},
+        "homes.count": 55,
+        "control.method": "thermostat",
+    }
     results = run_small(overrides | {"control.replan_minutes": 0}, pv=pv)
     noon = results.feeder[results.feeder["time"].dt.hour == 13]
     assert results.summary["curtailed_kwh"] > 100

@@ -11,7 +11,7 @@ from mosaik_dr.devices.tasks.curtailment import CurtailmentTask
 from mosaik_dr.devices.tasks.job import JobTask
 from mosaik_dr.devices.tasks.storage import StorageTask
 from mosaik_dr.devices.tasks.switched import SwitchedTask
-from mosaik_dr.hems.exact import minimise, power_cost
+from mosaik_dr.hems.exact import RELATIVE_GAP, minimise, power_cost
 
 ROW = np.array([0])
 
@@ -23,7 +23,9 @@ def random_hours(rng, slots):
 
 def random_curve(rng, slots, lowest=0.02):
     base = rng.uniform(lowest, 0.4, (1, slots, 1))
-    return Curve(np.sort(rng.uniform(-4, 6, (1, slots, 3))), base + np.cumsum(rng.uniform(0, 0.05, (1, slots, 4)), axis=2))
+    return Curve(
+        np.sort(rng.uniform(-4, 6, (1, slots, 3))), base + np.cumsum(rng.uniform(0, 0.05, (1, slots, 4)), axis=2)
+    )
 
 
 def cost_of(curve, p_kw, hours):
@@ -42,7 +44,8 @@ def fast_and_exact(task, curve, hours):
 
 
 def assert_near(cost, optimum):
-    assert optimum - 1e-3 <= cost <= optimum + max(0.005 * abs(optimum), 0.001)
+    """The exact solver stops within its relative gap of the optimum."""
+    assert optimum - max(1e-3, RELATIVE_GAP * abs(optimum)) <= cost <= optimum + max(0.005 * abs(optimum), 0.001)
 
 
 def random_room(rng, slots, both_ways):
@@ -98,7 +101,9 @@ def test_a_storage_schedule_is_feasible_and_as_good_as_the_exact_model(seed):
     rng, slots = np.random.default_rng(seed), 16
     hours, start_kwh, is_car = random_hours(rng, slots), rng.uniform(0.2, 5.3), seed % 4 == 0
     floor_kwh = np.where(np.arange(slots) == 11, 4.5, 0.0) if is_car else np.ones(slots)
-    units = table(1, start_kwh=start_kwh, charge_efficiency=0.9, discharge_efficiency=0.85, end_price=-rng.uniform(0, 0.3))
+    units = table(
+        1, start_kwh=start_kwh, charge_efficiency=0.9, discharge_efficiency=0.85, end_price=-rng.uniform(0, 0.3)
+    )
     limits = table((1, slots), charge_kw=3, discharge_kw=0 if is_car else 4, drain_kwh=0, min_kwh=floor_kwh, max_kwh=5)
     curve = random_curve(rng, slots, -0.5 if seed % 2 else 0.02)
     schedule, fast, exact = fast_and_exact(StorageTask(units, limits, hours), curve, hours)

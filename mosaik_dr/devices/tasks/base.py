@@ -48,7 +48,15 @@ class Curve(NamedTuple):
 
     def with_disposal(self, free_kw: Floats) -> "Curve":
         """The cost if up to ``free_kw`` (row, slot) can be added at will, as by curtailing PV."""
-        return Curve(*_with_disposal(*self, free_kw))
+        return self.with_outlet(free_kw, np.zeros_like(free_kw))
+
+    def with_outlet(self, most_kw: Floats, earns_per_kwh: Floats) -> "Curve":
+        """The cost if up to ``most_kw`` (row, slot) more can be drawn at will, and put to a use of this worth."""
+        return Curve(*_with_outlet(*self, most_kw, earns_per_kwh))
+
+    def within(self, low_kw: Floats, high_kw: Floats, wall_per_kwh: float) -> "Curve":
+        """The cost if each kWh outside a row's limits (row,) costs ``wall_per_kwh`` more."""
+        return Curve(*_within(*self, np.maximum(low_kw, -_FAR_KW), np.minimum(high_kw, _FAR_KW), wall_per_kwh))
 
     def beside(self, rows: Ints, rest_kw: Floats, extra_per_kwh: Floats) -> "Curve":
         """The cost in these rows of power on top of ``rest_kw``, at a price that is higher by ``extra_per_kwh``."""
@@ -95,6 +103,21 @@ class Task(ABC):
         return self.follow(rows, self.best_setpoints(rows, curve))
 
 
+def outer_square(value: Any, points: Floats) -> tuple[Any, list[Any]]:
+    """The square of a cvxpy vector from below, by its tangents at ascending ``points`` (entry, point).
+
+    Between two points that are d apart it is too low by at most d²/4. It holds where it is minimised.
+    """
+    import cvxpy as cp
+
+    corners = (points[:, 1:] + points[:, :-1]) / 2
+    pieces = cp.Variable(corners[:, 1:].shape, bounds=[np.zeros(corners[:, 1:].shape), np.diff(corners)])
+    below, above = cp.Variable(len(points), nonneg=True), cp.Variable(len(points), nonneg=True)
+    square = points[:, 0] * points[:, 1] + 2 * cp.sum(cp.multiply(points[:, 1:-1], pieces), axis=1)
+    square += 2 * cp.multiply(points[:, -1], above) - 2 * cp.multiply(points[:, 0], below)
+    return square, [value == corners[:, 0] - below + cp.sum(pieces, axis=1) + above]
+
+
 @kernel
 def cost_per_hour(knots_kw: Floats, price_per_kwh: Floats, row: int, slot: int, p_kw: float) -> float:
     """The integral of one slot's marginal price from zero to ``p_kw``."""
@@ -129,20 +152,42 @@ def _cheapest_kw(knots_kw: Floats, price_per_kwh: Floats) -> Floats:
 
 
 @kernel
-def _with_disposal(knots_kw: Floats, price_per_kwh: Floats, free_kw: Floats) -> tuple[Floats, Floats]:
-    """The pieces of negative price move down by ``free_kw``, and a piece of price zero fills the gap."""
+def _with_outlet(knots_kw: Floats, price_per_kwh: Floats, most_kw: Floats, earns: Floats) -> tuple[Floats, Floats]:
+    """The pieces that are cheaper than the outlet move down by ``most_kw``, and a piece at its price fills the gap."""
     rows, slots, knots = knots_kw.shape
-    new_knots, new_prices = np.empty((rows, slots, knots + 1)), np.zeros((rows, slots, knots + 2))
+    new_knots, new_prices = np.empty((rows, slots, knots + 1)), np.empty((rows, slots, knots + 2))
     for row in range(rows):
         for t in range(slots):
+            gap = 0
             for k in range(knots + 1):
                 price = price_per_kwh[row, t, k]
-                if price < 0:
-                    new_prices[row, t, k] = price
-                    new_knots[row, t, k] = (knots_kw[row, t, k] if k < knots else _FAR_KW) - free_kw[row, t]
+                if gap == k and price < earns[row, t]:
+                    new_prices[row, t, k], gap = price, k + 1
+                    new_knots[row, t, k] = (knots_kw[row, t, k] if k < knots else 2 * _FAR_KW) - most_kw[row, t]
                 else:
                     new_prices[row, t, k + 1] = price
-                    new_knots[row, t, k] = knots_kw[row, t, k - 1] if k else -_FAR_KW
+                    new_knots[row, t, k] = knots_kw[row, t, k - 1] if k else -2 * _FAR_KW
+            new_prices[row, t, gap] = earns[row, t]
+    return new_knots, new_prices
+
+
+@kernel
+def _within(
+    knots_kw: Floats, price_per_kwh: Floats, low_kw: Floats, high_kw: Floats, wall: float
+) -> tuple[Floats, Floats]:
+    rows, slots, knots = knots_kw.shape
+    new_knots, new_prices = np.empty((rows, slots, knots + 2)), np.empty((rows, slots, knots + 3))
+    for row in range(rows):
+        for t in range(slots):
+            k = walls = 0
+            for at in range(knots + 2):
+                new_prices[row, t, at] = price_per_kwh[row, t, k] + (walls - 1) * wall
+                limit_kw = high_kw[row] if walls else low_kw[row]
+                if walls < 2 and (k == knots or limit_kw <= knots_kw[row, t, k]):
+                    new_knots[row, t, at], walls = limit_kw, walls + 1
+                else:
+                    new_knots[row, t, at], k = knots_kw[row, t, k], k + 1
+            new_prices[row, t, knots + 2] = price_per_kwh[row, t, knots] + wall
     return new_knots, new_prices
 
 

@@ -1,8 +1,8 @@
 """An on/off device that steers one temperature, solved by dynamic programming.
 
 The value function is tabulated on a grid of temperatures and interpolated; the schedule is then rolled forward
-on the exact temperature, along the few most promising paths. A minimum run time makes a switch a commitment to several slots, so there is one value
-function per level and number of slots still committed.
+on the exact temperature, along the few most promising paths. A minimum run time makes a switch a commitment to
+several slots, so there is one value function per level and number of slots still committed.
 """
 
 from collections.abc import Sequence

@@ -11,29 +11,56 @@ import numpy as np
 from mosaik_dr.core.arrays import Table
 from mosaik_dr.hems import Households
 from mosaik_dr.methods.base import Plan, Problem
+from mosaik_dr.methods.coordinated.book import FINE_PROBES_KW
 from mosaik_dr.methods.coordinated.operator import Operator
 
 _DAY_AHEAD_SWEEPS = 15
 _REPLAN_SWEEPS = 2
 _SETTLED_KWH_PER_HOME = 0.02  # a sweep that gains less than the typical price of this much energy is the last
+_OPENING_SWEEPS = 2
+_FIRMNESS = (0.1, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 1.0, 1.0)
+_CYCLES_TIMES_HOMES, _MOST_CYCLES = 400, 6  # the fewer the homes, the more one job's place matters
+_MOST_THOROUGH_BATCHES = 20  # large batches are faster per home, and are shared among threads
 
 
 def plan(problem: Problem) -> Plan:
     terms = problem.operator_terms
     homes = problem.households(terms, problem.options.coordinated.reserve_share * problem.is_day_ahead)
+    if problem.is_day_ahead and problem.fleet.limits is not None:
+        return _plan_thoroughly(problem, homes)
     operator = Operator(problem.network, _averse_supply(problem), terms, homes, problem.memory)
     settled_gain = _SETTLED_KWH_PER_HOME * terms.typical_per_kwh * len(homes)
-    rounds, converged = [], False
+    rounds: list[dict[str, float]] = []
     operator.observe(homes.current)
     for _ in range(_DAY_AHEAD_SWEEPS if problem.is_day_ahead else _REPLAN_SWEEPS):
-        gain = _sweep(homes, operator, problem.generator)
-        operator.observe(homes.current)
-        operator.update_multipliers()
-        rounds.append({"objective": operator.cost(homes.current), "excess_kw": operator.excess_kw()})
-        if converged := gain < settled_gain:
+        if converged := _sweep(homes, operator, problem.generator, _batches(len(homes)), rounds) < settled_gain:
             break
+    return _as_plan(homes, operator, rounds, converged)
+
+
+def _plan_thoroughly(problem: Problem, homes: Households) -> Plan:
+    """For homes with limits: cycles of sweeps from a softened purchase cost to the true one. The best cycle wins."""
+    terms = problem.operator_terms
+    operator = Operator(problem.network, _averse_supply(problem), terms, homes, problem.memory, FINE_PROBES_KW)
+    settled_gain = _SETTLED_KWH_PER_HOME * terms.typical_per_kwh * len(homes)
+    rounds: list[dict[str, float]] = []
+    operator.observe(homes.current)
+    plans, batches = [], min(_batches(len(homes)), _MOST_THOROUGH_BATCHES)
+    for _ in range(_OPENING_SWEEPS):
+        _sweep(homes, operator, problem.generator, batches, rounds)
+    for _ in range(min(max(_CYCLES_TIMES_HOMES // len(homes), 1), _MOST_CYCLES)):
+        for firmness in _FIRMNESS:
+            operator.soften(firmness)
+            gain = _sweep(homes, operator, problem.generator, batches, rounds)
+        rank = round(rounds[-1]["excess_kw"], 1), rounds[-1]["objective"]
+        plans.append((rank, _as_plan(homes, operator, rounds, gain < settled_gain)))
+    return min(plans, key=lambda ranked: ranked[0])[1]
+
+
+def _as_plan(homes: Households, operator: Operator, rounds: list[dict[str, float]], converged: bool) -> Plan:
     p_kw, q_kvar, _ = homes.current
-    return Plan(homes.setpoints(), p_kw, q_kvar, operator.prices(), rounds, converged, operator.memory())
+    memory = {name: values.copy() for name, values in operator.memory().items()}
+    return Plan(homes.setpoints(), p_kw.copy(), q_kvar.copy(), operator.prices(), rounds, converged, memory)
 
 
 def _averse_supply(problem: Problem) -> Table:
@@ -46,13 +73,21 @@ def _averse_supply(problem: Problem) -> Table:
     return supply
 
 
-def _sweep(homes: Households, operator: Operator, generator: np.random.Generator) -> float:
-    """Let every home answer once, in random batches. Returns the gain."""
-    batches = min(len(homes), int(np.ceil(np.sqrt(2 * len(homes)))))
+def _batches(homes: int) -> int:
+    return min(homes, int(np.ceil(np.sqrt(2 * homes))))
+
+
+def _sweep(
+    homes: Households, operator: Operator, generator: np.random.Generator, batches: int, rounds: list[dict[str, float]]
+) -> float:
+    """Let every home answer once, in random batches, and add the outcome to ``rounds``. Returns the gain."""
     total = 0.0
     for batch in np.array_split(generator.permutation(len(homes)), batches):
         answers = homes.propose(batch, operator.quote(batch, homes.current))
         gains = operator.weigh(batch, homes.current, answers)
         homes.accept(gains > 0)
         total += float(gains.sum())
+    operator.observe(homes.current)
+    operator.update_multipliers()
+    rounds.append({"objective": operator.cost(homes.current), "excess_kw": operator.excess_kw()})
     return total

@@ -14,6 +14,7 @@ from mosaik_dr.market.supply import supply_cost_per_hour
 ONSET_KW = 1.0
 PROBES_KW = np.array([-15.0, -7.5, -3.5, -1.5, -0.5, 0.0, 0.5, 1.5, 3.5, 7.5, 15.0])
 """The changes of a home's power at which its cost is quoted."""
+FINE_PROBES_KW = np.array([-15.0, -7.0, -4.0, -2.4, -1.2, -0.4, -0.08, 0.0, 0.08, 0.4, 1.2, 2.4, 4.0, 7.0, 15.0])
 _REACH_KW = 10.0  # limits that are further away than this are left out of a quote
 _PROBE_KVAR = 0.01
 
@@ -110,13 +111,13 @@ def measure_slack(book: Book) -> None:
 
 
 @kernel
-def quote(book: Book, homes: Ints) -> tuple[Floats, Floats]:
+def quote(book: Book, homes: Ints, probes_kw: Floats) -> tuple[Floats, Floats]:
     """Each home's prices per kWh between the probes (home, slot, piece), made convex, and per kvarh."""
-    slots, pieces = len(book.load_kw), len(PROBES_KW) - 1
+    slots, pieces = len(book.load_kw), len(probes_kw) - 1
     per_kwh, per_kvarh = np.empty((len(homes), slots, pieces)), np.empty((len(homes), slots))
     kw, kvar, costs = np.zeros(pieces + 2), np.zeros(pieces + 2), np.zeros(pieces + 2)
     for k in range(pieces + 1):
-        kw[k] = PROBES_KW[k]
+        kw[k] = probes_kw[k]
     kvar[-1] = _PROBE_KVAR
     for t in range(slots):
         for i, home in enumerate(homes):

@@ -36,11 +36,14 @@ class Operator:
         terms: Terms,
         homes: Uncertain,
         memory: Mapping[str, Floats],
+        probes_kw: Floats = book.PROBES_KW,
     ) -> None:
+        self._probes_kw = probes_kw
         self._network, variance_kw2 = network, homes.variance_kw2
         feeder, monitors = network.feeder, network.feeder.model.monitors
         spread_kw = np.sqrt(variance_kw2.sum(axis=0))
-        supply = supply.copy()
+        self._true_supply, supply = supply, supply.copy()
+        self._usual_kw: Floats | None = None
         supply["limit_kw"] -= MARGIN_SIGMAS * spread_kw
         margin = MARGIN_SIGMAS * np.sqrt(feeder.squared_sensitivity @ variance_kw2).T
         margin = np.minimum(margin, (monitors["high"] - np.maximum(monitors["low"], 0)) / 4)
@@ -83,13 +86,25 @@ class Operator:
         book.measure_slack(self._book)
 
     def quote(self, batch: Ints, homes: Response) -> Signal:
-        per_kwh, per_kvarh = book.quote(self._book, batch)
-        return Signal(Curve(homes.p_kw[batch][..., None] + book.PROBES_KW[1:-1], per_kwh), per_kvarh)
+        per_kwh, per_kvarh = book.quote(self._book, batch, self._probes_kw)
+        return Signal(Curve(homes.p_kw[batch][..., None] + self._probes_kw[1:-1], per_kwh), per_kvarh)
 
     def weigh(self, batch: Ints, homes: Response, answers: Response) -> Floats:
         """What each answer gains; zero for one that is refused."""
         change_kva = answers.p_kw - homes.p_kw[batch] + 1j * (answers.q_kvar - homes.q_kvar[batch])
         return book.weigh(self._book, batch, change_kva, homes.own_cost[batch] - answers.own_cost)
+
+    def soften(self, firmness: float) -> None:
+        """Keep only this share of the purchase cost's curvature, about a load that follows the plan's by as much.
+
+        This is the method of multipliers: a home then moves a job as if the others had already made room.
+        """
+        supply, load_kw = self._book.supply, self._book.load_kw
+        self._usual_kw = load_kw.copy() if self._usual_kw is None else self._usual_kw
+        self._usual_kw += firmness * (load_kw - self._usual_kw)
+        price_per_kwh, quadratic = self._true_supply["price_per_kwh"], self._true_supply["quadratic_per_kw2h"]
+        supply["price_per_kwh"] = price_per_kwh + 2 * (1 - firmness) * quadratic * self._usual_kw
+        supply["quadratic_per_kw2h"] = firmness * quadratic
 
     def update_multipliers(self) -> None:
         penalty = self._book.penalty
@@ -131,4 +146,4 @@ class Operator:
 
     def _supply_cost_per_hour(self, extra_kw: float) -> Floats:
         account = self._book
-        return supply_costs_per_hour(account.supply, account.load_kw + extra_kw, account.spread_kw)
+        return supply_costs_per_hour(self._true_supply, account.load_kw + extra_kw, account.spread_kw)

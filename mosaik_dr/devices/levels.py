@@ -1,0 +1,28 @@
+"""What devices with up to three power levels and a daily window share."""
+
+import numpy as np
+from pydantic import Field
+
+from mosaik_dr.core.arrays import Floats, Table
+from mosaik_dr.devices.parameters import DeviceSettings, LevelCount
+
+
+class LevelSettings(DeviceSettings):
+    share: float = Field(0.0, ge=0, le=1, description="Share of homes that have any")
+    per_home: int = Field(1, ge=1, le=10, description="How many there are in a home that has any")
+    levels: LevelCount = Field(3.0, description="How many of the three power levels it has; rounded")
+
+    def device_names(self, kind: str) -> list[str]:
+        return [f"{kind}_{number}" for number in range(1, self.per_home + 1)]
+
+
+def per_level(params: Table, names: tuple[str, str, str]) -> Floats:
+    """(device, 3), ascending. A device with fewer levels repeats its last value."""
+    values = np.stack([params[name] for name in names], axis=1)
+    present = np.arange(3) < np.floor(params["levels"] + 0.5)[:, None]
+    greatest = np.where(present, values, -np.inf).max(axis=1, keepdims=True)
+    return np.sort(np.where(present, values, greatest), axis=1)
+
+
+def power_levels_kw(params: Table) -> Floats:
+    return per_level(params, ("level_1_kw", "level_2_kw", "level_3_kw"))

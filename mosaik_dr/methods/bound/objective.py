@@ -1,0 +1,63 @@
+"""The cost of a plan, by one measure for every method."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats
+from mosaik_dr.market.supply import supply_costs_per_hour
+from mosaik_dr.methods.base import Problem
+
+
+class Outcome(NamedTuple):
+    """What set-points lead to over the whole horizon if the forecast comes true.
+
+    ``own_cost`` (home,) is discomfort less the worth of the change in stored energy.
+    """
+
+    p_kw: Floats
+    feeder_kw: Floats
+    own_cost: Floats
+    objective: float
+
+
+def outcome(problem: Problem, setpoint_kw: Mapping[str, Floats]) -> Outcome:
+    state, traces, p_kw, q_kvar = problem.predict(setpoint_kw)
+    own_cost = np.zeros(problem.fleet.homes)
+    for device in problem.fleet.devices:
+        name, exposure = device.name, problem.exposure[device.name]
+        change_kwh = device.stored_kwh(state[name], exposure[:, -1])
+        change_kwh = change_kwh - device.stored_kwh(problem.state[name], exposure[:, 0])
+        own_cost[device.home] += traces[name]["discomfort"].sum(axis=1) - problem.stored_per_kwh * change_kwh
+    p_kw, q_kvar = problem.slots.mean(p_kw), problem.slots.mean(q_kvar)
+    feeder_kw = problem.network.solve(p_kw, q_kvar).supply_kw
+    return Outcome(p_kw, feeder_kw, own_cost, supply_cost(problem, feeder_kw) + float(own_cost.sum()))
+
+
+def supply_cost(problem: Problem, feeder_kw: Floats) -> float:
+    """Purchase, imbalance and peak charge."""
+    supply = problem.supply
+    energy_cost = supply_costs_per_hour(supply, feeder_kw, np.zeros(len(supply))) @ supply["hours"]
+    excess_kw = (feeder_kw - supply["limit_kw"]).max(initial=0)
+    return float(energy_cost + problem.market.settings.peak_charge_per_kw * excess_kw)
+
+
+def supply_model(problem: Problem, feeder_kw: Any, squared_kw2: Any) -> Any:
+    """The same in cvxpy, given expressions (slot,) for the feeder's load and for its square."""
+    import cvxpy as cp
+
+    supply = problem.supply
+    is_open, committed_kw = np.isnan(supply["committed_kw"]), np.nan_to_num(supply["committed_kw"])
+    open_hours, closed_hours = supply["hours"] * is_open, supply["hours"] * ~is_open
+    price, quadratic = supply["price_per_kwh"], supply["quadratic_per_kw2h"]
+    cost = (open_hours * price) @ feeder_kw + (open_hours * quadratic) @ squared_kw2
+    if not is_open.all():
+        cost += closed_hours @ ((price + quadratic * committed_kw) * committed_kw)
+        cost += (closed_hours * supply["sell_per_kwh"]) @ (feeder_kw - committed_kw)
+        cost += (closed_hours * (supply["buy_per_kwh"] - supply["sell_per_kwh"])) @ cp.pos(feeder_kw - committed_kw)
+    limited = np.flatnonzero(np.isfinite(supply["limit_kw"]))
+    if len(limited):
+        excess_kw = cp.pos(cp.max(feeder_kw[limited] - supply["limit_kw"][limited]))
+        cost += problem.market.settings.peak_charge_per_kw * excess_kw
+    return cost

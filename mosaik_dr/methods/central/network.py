@@ -1,0 +1,42 @@
+"""The feeder in the central program: its AC flow, linearised about one plan."""
+
+from typing import Any
+
+import numpy as np
+
+from mosaik_dr.hems import Response
+from mosaik_dr.methods.network_view import NetworkView
+
+_DIRECTIONS = 16  # a circle is replaced by the polygon inside it with this many sides, 2% smaller at most
+
+
+class LinearNetwork:
+    """cvxpy expressions in the homes' power (home, slot): ``supply_kw``, and the limits' ``excess_kw`` (slot,)."""
+
+    def __init__(self, network: NetworkView, about: Response, p_kw: Any, q_kvar: Any) -> None:
+        import cvxpy as cp
+
+        estimate, shares = network.solve(about.p_kw, about.q_kvar), network.feeder.shares
+        marginal, more_kw, more_kvar = shares.T @ estimate.marginal, p_kw - about.p_kw, q_kvar - about.q_kvar
+        more_supply_kw = cp.multiply(marginal.real, more_kw) + cp.multiply(marginal.imag, more_kvar)
+        self.supply_kw = estimate.supply_kw + cp.sum(more_supply_kw, axis=0)
+        self.excess_kw = cp.Variable(p_kw.shape[1], nonneg=True)
+        self.constraints: list[Any] = []
+        monitors, gain = network.feeder.model.monitors, network.feeder.sensitivity
+        if not len(monitors):
+            return
+        real, imag = cp.Variable(estimate.watched.shape), cp.Variable(estimate.watched.shape)
+        self.constraints += [
+            real == estimate.watched.real + gain.real @ more_kw + gain.imag @ more_kvar,
+            imag == estimate.watched.imag + gain.imag @ more_kw - gain.real @ more_kvar,
+        ]
+        low, high = ((monitors[name] - network.bias)[:, None] for name in ("low", "high"))
+        excess_kw, is_voltage = self.excess_kw[None, :], np.isfinite(monitors["low"])
+        if len(rows := np.flatnonzero(is_voltage)):  # a voltage hardly turns, so its size is linear
+            angle = np.angle(estimate.watched[rows])
+            size = cp.multiply(np.cos(angle), real[rows]) + cp.multiply(np.sin(angle), imag[rows])
+            self.constraints += [size <= high[rows] + excess_kw, size >= low[rows] - excess_kw]
+        if len(rows := np.flatnonzero(~is_voltage)):
+            inside = high[rows] * np.cos(np.pi / _DIRECTIONS)
+            for turn in 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS:
+                self.constraints.append(np.cos(turn) * real[rows] + np.sin(turn) * imag[rows] <= inside + excess_kw)
