@@ -136,7 +136,8 @@ class Controller:
         seconds = time.perf_counter() - began
         feeder_kw = problem.network.solve(plan.p_kw, plan.q_kvar).supply_kw
         if self._purchase is None:
-            self._purchase = Purchase(self.market, self._clock.day_of(slots.first), slots.spread(feeder_kw))
+            wanted_kw = plan.memory.get("purchase_kw", feeder_kw)  # a two-stage method decides its purchase
+            self._purchase = Purchase(self.market, self._clock.day_of(slots.first), slots.spread(wanted_kw))
         purchase_kw = self._purchase.kw if problem.is_day_ahead else None
         if failure is not None:
             return Issue(slots.edges[:1], feeder_kw[:0], {}, [], False, seconds, failure, purchase_kw)

@@ -41,7 +41,7 @@ def reduce_samples(
         kept = _select_forward(distance, probability, count)
     else:
         kept = _remove_backward(distance, probability, count, by_both=method == "backward-both")
-    gathered = np.bincount(distance[:, kept].argmin(axis=1), probability, count)
+    gathered = np.bincount(distance[:, kept].argmin(axis=1), probability, count).astype(float)
     return Reduced(kept[gathered > 0], gathered[gathered > 0], float(probability @ distance[:, kept].min(axis=1)))
 
 

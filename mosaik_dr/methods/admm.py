@@ -1,0 +1,10 @@
+"""The deterministic ADMM of Kou et al.: ``sp-admm`` with the forecast as its only scenario."""
+
+from dataclasses import replace
+
+from mosaik_dr.methods import sp_admm
+from mosaik_dr.methods.base import Plan, Problem
+
+
+def plan(problem: Problem) -> Plan:
+    return sp_admm.plan(replace(problem, scenarios=None))
