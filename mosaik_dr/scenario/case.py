@@ -74,7 +74,7 @@ def build_case(scenario: Scenario) -> Case:
         feeder = load_feeder(scenario.grid)
         make_engine(feeder, "power-grid-model")
     with problems.collect("homes.table" if scenario.homes.table else "homes"):
-        given = read_homes_table(scenario.homes.table, scenario.homes) if scenario.homes.table else None
+        given = read_homes_table(scenario.homes) if scenario.homes.table or scenario.homes.rows else None
         if feeder is not None:
             population = draw_population(scenario.homes, feeder, dice, given)
             _check_population(scenario, population, clock)
@@ -151,10 +151,11 @@ def _notes(scenario: Scenario, feeder: Feeder, given: pd.DataFrame | None) -> li
         )
     if given is not None:
         notes.append("What the homes table leaves empty, devices included, is drawn from the [homes] settings.")
+        notes += given.attrs["assumptions"]
     notes += [
         f"{what} is synthetic, as inputs.{key} is not given."
         for key, what in _SYNTHETIC.items()
-        if not getattr(scenario.inputs, key)
+        if not getattr(scenario.inputs, key) and (key != "price" or scenario.market.day_ahead_per_kwh is None)
     ]
     for key, kept in (("background_load", "own_loads"), ("background_generation", "own_generators")):
         if getattr(scenario.grid, kept) == "keep" and getattr(scenario.inputs, key) is None:

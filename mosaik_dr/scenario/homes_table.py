@@ -1,5 +1,6 @@
 """The homes table as a file: reading the user's, and writing the one that a run drew."""
 
+import csv
 import re
 from pathlib import Path
 
@@ -21,11 +22,12 @@ SERIES_COLUMNS = {"load": "load_column", "pv": "pv_column", "hot_water": "hot_wa
 _TRUTHS = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "x"), True)
 _TRUTHS |= dict.fromkeys(("0", "0.0", "0,0", "no", "n", "false"), False)
 _PHASES = {name: name for name in PHASE_NAMES} | {"l1": "a", "l2": "b", "l3": "c"}
+_FREE_TEXT = ("note", "remark", "comment", "address", "description")
 _MOST_PER_COLUMN = 5
 
 
-def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
-    """The columns of a population that the file has, with NaN for its empty cells."""
+def read_homes_table(settings: HomesSettings) -> pd.DataFrame:
+    """The columns of a population that the table has, with NaN for its empty cells."""
     devices = devices_of(settings)
     parameters = [f"{name}.{key}" for name, (_, own) in devices.items() for key in own.parameters()]
     known = [
@@ -39,7 +41,8 @@ def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
         *devices,
         *parameters,
     ]
-    cells = read_table(path, known)
+    path = settings.table or Path("homes.rows")
+    cells = read_table(path, known) if settings.table else _inline(settings.rows)
     cells.columns = [name.lower().replace(" ", "_") for name in cells.columns]
     problems, columns = Problems(), {}
     if not 1 <= len(cells) <= MOST_HOMES:
@@ -47,8 +50,10 @@ def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
     if settings.count not in (None, len(cells)):
         problems.add(f"{path}: has {len(cells)} rows, but homes.count is {settings.count}. Remove homes.count.")
     for name in filter(None, cells.columns):
+        if name.startswith(_FREE_TEXT):
+            continue
         if name not in known:
-            problems.add(f"{path}: unknown column '{name}'. {suggest(name, known)}")
+            problems.add(f"{path}: unknown column '{name}'. {suggest(name, known)} Free text goes in 'note'.")
             continue
         with problems.collect():
             numeric = name in parameters or name in ("bus", "breaker_kw")
@@ -58,7 +63,18 @@ def read_homes_table(path: Path, settings: HomesSettings) -> pd.DataFrame:
         with problems.collect(str(path)):
             _settle_device(given, name, own)
     problems.raise_any()
-    return given.reset_index(drop=True)
+    given = given.reset_index(drop=True)
+    given.attrs = {"assumptions": [f"{path.name}: {note}" for note in cells.attrs["assumptions"]]}
+    return given
+
+
+def _inline(rows: list[str]) -> pd.DataFrame:
+    header, *body = ([cell.strip() for cell in row] for row in csv.reader(rows))
+    if len(set(header)) < len(header) or any(len(row) != len(header) for row in body):
+        raise InputError(f"homes.rows: needs {len(header)} different column names, and as many cells in every line.")
+    cells = pd.DataFrame(body, pd.RangeIndex(2, len(body) + 2, name="line"), header, dtype=object)
+    cells.attrs = {"file": "homes.rows", "decimal": ".", "assumptions": []}
+    return cells
 
 
 def homes_table_text(population: pd.DataFrame) -> str:

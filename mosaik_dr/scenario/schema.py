@@ -73,6 +73,7 @@ class TimeSettings(Settings):
 class HomesSettings(Settings):
     count: int | None = Field(None, ge=1, le=MOST_HOMES, description="By default one for each load point or table row")
     table: FilePath | None = Field(None, description="A CSV or xlsx file with a row for each home")
+    rows: list[str] = Field([], description="Without such a file, its lines as CSV, the header first")
     opt_out_share: float = Field(0.0, ge=0, le=1, description="Share of homes that take no set-points")
     three_phase_share: float = Field(0.0, ge=0, le=1, description="Share of homes that are connected to all phases")
     breaker_kw: NonNegative = Field(0.0, description="The most that a home may draw; 0 for no limit")

@@ -58,7 +58,9 @@ def test_init_copies_a_scenario_that_checks_and_never_replaces_a_file(tmp_path):
 
 
 def test_list_names_scenarios_feeders_and_methods():
-    assert {"neighbourhood", "european-lv", "ieee33", "thermostat", "selfish", "coordinated"} <= set(command("list").stdout.split())
+    assert {"neighbourhood", "european-lv", "ieee33", "thermostat", "selfish", "coordinated"} <= set(
+        command("list").stdout.split()
+    )
 
 
 def test_help_imports_nothing_heavy():

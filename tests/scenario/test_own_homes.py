@@ -61,7 +61,12 @@ def test_every_fault_of_a_homes_table_is_named_with_its_line(tmp_path):
     (tmp_path / "h.csv").write_text("home,bus,phase,ev,ev.target_soc,batery\nx,3,a,yes,80,1\nx,4.5,d,maybe,,1\n")
     with pytest.raises(mosaik_dr.InputError) as refusal:
         run_small(with_table(tmp_path / "h.csv"))
-    for expected in ("Did you mean 'battery'?", "line 3, column 'home'", "'4.5' is not a pandapower bus", "'d' should be a, b, c"):
+    for expected in (
+        "Did you mean 'battery'?",
+        "line 3, column 'home'",
+        "'4.5' is not a pandapower bus",
+        "'d' should be a, b, c",
+    ):
         assert expected in str(refusal.value)
     assert "'maybe' should be yes or no" in str(refusal.value)
     assert "line 2, ev: target_soc = 80.0" in str(refusal.value)
@@ -93,7 +98,9 @@ def test_hot_water_comes_from_a_file(tmp_path):
     draws = write_series(tmp_path / "w.csv", lambda _: 10.0, "L/h")
     tank = {"resistance_k_per_kw": 1e6, "volume_l": 200, "initial_offset_k": 0}
     results = run_small(QUICK | {"inputs.hot_water": draws}, water_heater=tank)
-    heat_kwh = by_home(results, "water_heater").sum() / 4 - 200 * 4.186 / 3600 * (by_home(results, "water_heater", "state").iloc[-1] - 55)
+    heat_kwh = by_home(results, "water_heater").sum() / 4 - 200 * 4.186 / 3600 * (
+        by_home(results, "water_heater", "state").iloc[-1] - 55
+    )
     assert heat_kwh.tolist() == pytest.approx([240 * 4.186 / 3600 * (40 - 12)] * 4, abs=0.01)
 
 
@@ -104,7 +111,8 @@ def test_a_larger_share_keeps_the_other_draws():
 
 
 @pytest.mark.parametrize(
-    "name", ["create_cigre_network_lv", "create_cigre_network_mv", "create_kerber_dorfnetz", "create_dickert_lv_network"]
+    "name",
+    ["create_cigre_network_lv", "create_cigre_network_mv", "create_kerber_dorfnetz", "create_dickert_lv_network"],
 )
 def test_public_feeders_run_with_nothing_else_set(name):
     results = mosaik_dr.run({"grid": {"feeder": f"pandapower:{name}"}, "control": {"replan_minutes": 0}})
@@ -154,3 +162,11 @@ def test_any_scenario_is_refused_clearly_or_runs_with_its_energy_in_balance(over
         assert np.isfinite(results.summary["total_cost"])
         assert results.summary["failed_plans"] == 0
     assert all(problem.startswith(("control.replan_minutes", "homes.appliance")) for problem in problems)
+
+
+def test_a_table_may_stand_in_the_scenario_and_carry_remarks():
+    rows = ["home, bus, ev.rated_kw, remarks", 'mill, 7, 3.125, "new, since May"']
+    population = build_case(small({"homes.count": None, "homes.rows": rows})).population
+    assert population[["home", "bus", "ev", "ev.rated_kw"]].to_numpy().tolist() == [["mill", 7, True, 3.125]]
+    with pytest.raises(mosaik_dr.InputError, match="as many cells"):
+        build_case(small({"homes.count": None, "homes.rows": [*rows, "farm, 3"]}))
