@@ -19,7 +19,9 @@ def shown(value):
         return f"`{str(value).lower()}`"
     if isinstance(value, list | tuple):
         return f"`[{', '.join(shown(end).strip('`') for end in value)}]`"
-    return f'`"{value}"`' if isinstance(value, str) else f"`{value if isinstance(value, dt.date) else format(value, 'g')}`"
+    return (
+        f'`"{value}"`' if isinstance(value, str) else f"`{value if isinstance(value, dt.date) else format(value, 'g')}`"
+    )
 
 
 def row(name, field):
@@ -27,7 +29,9 @@ def row(name, field):
     if get_origin(field.annotation) is Literal:
         meaning += ". One of " + ", ".join(map(shown, get_args(field.annotation)))
     for source in tables_in(field.annotation):
-        if issubclass(source, SeriesSource) and (own := [k for k in source.model_fields if k not in SeriesSource.model_fields]):
+        if issubclass(source, SeriesSource) and (
+            own := [k for k in source.model_fields if k not in SeriesSource.model_fields]
+        ):
             meaning += ". Also takes " + " and ".join(f"`{key}`" for key in own)
     return f"| `{name}` | {'required' if field.is_required() else shown(field.default)} | {meaning} |"
 
@@ -40,7 +44,9 @@ def sections(table, path):
             inner += sections(held[0], [*path, name])
         if not held or issubclass(held[0], FileSource) or get_origin(field.annotation) is list:
             is_own_forecast = path == ["forecast"] and name in InputSettings.model_fields
-            rows.append(f"| `{name}` | none | Your own forecast of `inputs.{name}` |" if is_own_forecast else row(name, field))
+            rows.append(
+                f"| `{name}` | none | Your own forecast of `inputs.{name}` |" if is_own_forecast else row(name, field)
+            )
     title = f"### `{'.'.join(path)}`" if path else "### Top level"
     return ["\n".join([title, "", "| Key | Default | Meaning |", "|---|---|---|", *rows])] * bool(rows) + inner
 

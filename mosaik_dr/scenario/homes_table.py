@@ -69,7 +69,7 @@ def read_homes_table(settings: HomesSettings) -> pd.DataFrame:
 
 
 def _inline(rows: list[str]) -> pd.DataFrame:
-    header, *body = ([cell.strip() for cell in row] for row in csv.reader(rows))
+    header, *body = ([cell.strip() for cell in row] for row in csv.reader(rows, skipinitialspace=True))
     if len(set(header)) < len(header) or any(len(row) != len(header) for row in body):
         raise InputError(f"homes.rows: needs {len(header)} different column names, and as many cells in every line.")
     cells = pd.DataFrame(body, pd.RangeIndex(2, len(body) + 2, name="line"), header, dtype=object)

@@ -66,7 +66,9 @@ def test_a_started_appliance_runs_to_its_end_though_the_price_jumps(method, tmp_
 def test_a_job_runs_once_a_day_for_exactly_its_length_inside_its_window(method, minutes, step, slot, replan):
     job = {"per_home": 1, "run_minutes": minutes, "earliest_hour": 14, "window_hours": 6, "rated_kw": 2}
     timing = {"time.step_minutes": step, "control.slot_minutes": slot, "control.replan_minutes": replan}
-    p_kw = by_home(run(method, timing | {"market.settlement_minutes": 30, "homes.count": 1}, appliance=job), "appliance")[0]
+    p_kw = by_home(
+        run(method, timing | {"market.settlement_minutes": 30, "homes.count": 1}, appliance=job), "appliance"
+    )[0]
     assert p_kw.sum() * step / 60 == pytest.approx(2 * minutes / 60)
     assert len(run_lengths(p_kw > 0)) == 1
     assert set(p_kw.index[p_kw > 0].hour) <= set(range(14, 20))
@@ -74,7 +76,9 @@ def test_a_job_runs_once_a_day_for_exactly_its_length_inside_its_window(method, 
 
 @every_method
 def test_minimum_times_hold_across_plans_under_alternating_prices(method, tmp_path):
-    overrides = priced(tmp_path, lambda h: np.where(np.floor(h * 4 + 1e-6) % 2, 0.5, 0.02)) | {"control.replan_minutes": 10}
+    overrides = priced(tmp_path, lambda h: np.where(np.floor(h * 4 + 1e-6) % 2, 0.5, 0.02)) | {
+        "control.replan_minutes": 10
+    }
     on = by_home(run(method, overrides, hvac={"min_on_minutes": 30, "min_off_minutes": 20}), "hvac") > 0
     assert min(run_lengths(on[home]).min() for home in on) >= 6
     assert min(run_lengths(~on[home]).min() for home in on) >= 4

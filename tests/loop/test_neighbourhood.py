@@ -15,7 +15,9 @@ from tests.support import METHODS
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("neighbourhood")
-    return {m: mosaik_dr.run(mosaik_dr.load_scenario("neighbourhood", {"control.method": m}), folder / m) for m in METHODS}
+    return {
+        m: mosaik_dr.run(mosaik_dr.load_scenario("neighbourhood", {"control.method": m}), folder / m) for m in METHODS
+    }
 
 
 def test_selfish_homes_rebound_when_the_peak_tariff_ends_and_break_a_limit(runs):
@@ -49,7 +51,9 @@ def test_recorded_bus_powers_give_the_recorded_voltages_in_pandapower(runs, meth
         pandapower.runpp_3ph(net, numba=False)
     solved = net.res_bus_3ph.loc[buses.index, ["vm_a_pu", "vm_b_pu", "vm_c_pu"]]
     assert np.abs(solved.to_numpy() - buses["vm_pu"].to_numpy()).max() < 1e-5
-    assert 1000 * net.res_ext_grid_3ph[["p_a_mw", "p_b_mw", "p_c_mw"]].sum().sum() == pytest.approx(worst["p_kw"], rel=1e-4)
+    assert 1000 * net.res_ext_grid_3ph[["p_a_mw", "p_b_mw", "p_c_mw"]].sum().sum() == pytest.approx(
+        worst["p_kw"], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -119,7 +123,9 @@ def test_real_load_pv_prices_and_weather_run(public_data):
     assert results.feeder["day_ahead_per_kwh"].max() == pytest.approx(11.78197)
     daily_kwh = results.devices.query("kind == 'base_load'").groupby("home")["p_kw"].sum() / 12
     metered = pd.read_csv(ausgrid["file"], index_col=0, parse_dates=True)["GC"].resample("D").sum() / 2
-    assert np.abs(daily_kwh.to_numpy()[:, None] - metered["2011-12-20":"2012-03-09"].to_numpy()).min(axis=1).max() < 1e-6
+    assert (
+        np.abs(daily_kwh.to_numpy()[:, None] - metered["2011-12-20":"2012-03-09"].to_numpy()).min(axis=1).max() < 1e-6
+    )
     assert daily_kwh.round(6).nunique() > 50
     assert np.isfinite(results.summary["total_cost"])
     assert results.summary["ev_shortfall_kwh"] == 0

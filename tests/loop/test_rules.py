@@ -25,7 +25,9 @@ def test_with_no_noise_the_homes_do_what_was_planned(method):
     overrides = {"control.method": method, "noise.scale": 0, "control.replan_minutes": 0}
     results = run_small(overrides, **EVERYTHING)
     actual = results.feeder.set_index("time")["p_kw"].resample("15min").mean()
-    assert actual.to_numpy() == pytest.approx(results.plans.set_index("time")["p_kw"][actual.index].to_numpy(), abs=0.02)
+    assert actual.to_numpy() == pytest.approx(
+        results.plans.set_index("time")["p_kw"][actual.index].to_numpy(), abs=0.02
+    )
     assert results.summary["overrides"] == 0
     assert results.summary["comfort_violation_kh"] == 0
     assert results.summary["imbalance_kwh"] < 0.05
@@ -41,7 +43,12 @@ def test_with_perfect_foresight_the_homes_do_what_was_planned_despite_the_noise(
 def test_no_look_ahead_a_change_in_the_afternoons_load_leaves_the_morning_alone(tmp_path, kind):
     def morning(afternoon_kw):
         load = write_series(tmp_path / "load.csv", lambda h: np.where((h >= 12) & (h < 24), afternoon_kw, 1.0), "kW")
-        overrides = {"inputs.load": load, "forecast.kind": kind, "control.horizon_hours": 12, "control.overhang_hours": 0}
+        overrides = {
+            "inputs.load": load,
+            "forecast.kind": kind,
+            "control.horizon_hours": 12,
+            "control.overhang_hours": 0,
+        }
         return run_small(overrides, base_load={}, battery={}, hvac={}).feeder[["p_kw", "day_ahead_kw"]]
 
     calm, busy = morning(1.0), morning(5.0)
@@ -55,7 +62,9 @@ def test_no_look_ahead_a_method_is_handed_neither_the_truth_nor_the_noise():
     assert problem.forecast.dice is None
     assert not problem.exposure["hvac"]["noise_k"].any()
     assert not problem.exposure["base_load"]["shock"].any()
-    assert np.abs(problem.forecast.weather["outdoor_c"][:288] - case.truth.between(0, 288).weather["outdoor_c"]).min() > 0
+    assert (
+        np.abs(problem.forecast.weather["outdoor_c"][:288] - case.truth.between(0, 288).weather["outdoor_c"]).min() > 0
+    )
     assert not any(getattr(problem, field.name) is case.truth for field in fields(problem))
 
 
@@ -75,7 +84,17 @@ def test_the_same_seed_gives_identical_tables_on_one_thread_and_on_two(tmp_path)
     for threads in "12":
         limits = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), threads)
         settings = ["homes.count=200", "grid.feeder=ieee33", "control.replan_minutes=0", "time.step_minutes=15"]
-        command = [sys.executable, "-m", "mosaik_dr", "run", "--method", "selfish", "--quiet", "--out", tmp_path / threads]
+        command = [
+            sys.executable,
+            "-m",
+            "mosaik_dr",
+            "run",
+            "--method",
+            "selfish",
+            "--quiet",
+            "--out",
+            tmp_path / threads,
+        ]
         subprocess.run([*command, *(f"--set={s}" for s in settings)], env=os.environ | limits, check=True)
     assert_same_tables(*(mosaik_dr.load_results(tmp_path / threads) for threads in "12"))
 
@@ -146,13 +165,17 @@ def test_all_methods_buy_the_same_ordinary_load_when_asked_to():
     bought = [run_small(overrides | {"control.method": m}, **EVERYTHING).feeder["day_ahead_kw"] for m in METHODS]
     assert bought[0].equals(bought[1])
     assert bought[0].equals(bought[2])
-    assert not bought[0].equals(run_small(overrides | {"market.commitment": "schedule"}, **EVERYTHING).feeder["day_ahead_kw"])
+    assert not bought[0].equals(
+        run_small(overrides | {"market.commitment": "schedule"}, **EVERYTHING).feeder["day_ahead_kw"]
+    )
 
 
 @pytest.mark.parametrize("minutes", [10, 15, 20, 30, 60])
 def test_plans_are_issued_at_every_interval_and_may_start_inside_a_slot(minutes):
     plans = run_small({"control.replan_minutes": minutes, "homes.count": 1}, battery={}).plans
-    assert plans["issued"].unique().tolist() == list(pd.date_range(plans["time"][0], periods=1440 // minutes, freq=f"{minutes}min"))
+    assert plans["issued"].unique().tolist() == list(
+        pd.date_range(plans["time"][0], periods=1440 // minutes, freq=f"{minutes}min")
+    )
     later_slots = plans[plans["time"] > plans["issued"]]
     assert set(later_slots["time"].dt.minute) == {0, 15, 30, 45}
 
@@ -180,16 +203,24 @@ def test_coordinated_keeps_a_contracted_limit_during_an_event():
 
 
 def test_real_time_price_series_settle_the_imbalance(tmp_path):
-    prices = {f"inputs.{k}_price": write_series(tmp_path / f"{k}.csv", lambda _, p=p: p, "EUR/kWh") for k, p in (("buy", 0.5), ("sell", -0.1))}
+    prices = {
+        f"inputs.{k}_price": write_series(tmp_path / f"{k}.csv", lambda _, p=p: p, "EUR/kWh")
+        for k, p in (("buy", 0.5), ("sell", -0.1))
+    }
     results = run_small(prices | {"market.settlement_minutes": 60}, base_load={})
     off_kwh = results.feeder.set_index("time").eval("p_kw - day_ahead_kw").resample("h").mean()
-    assert results.summary["imbalance_cost"] == pytest.approx(0.5 * off_kwh.clip(lower=0).sum() - 0.1 * off_kwh.clip(upper=0).sum())
+    assert results.summary["imbalance_cost"] == pytest.approx(
+        0.5 * off_kwh.clip(lower=0).sum() - 0.1 * off_kwh.clip(upper=0).sum()
+    )
 
 
-@pytest.mark.parametrize(("key", "value"), [("v_min_pu", 0.985), ("max_unbalance_percent", 0.25), ("max_loading_percent", 25.0)])
+@pytest.mark.parametrize(
+    ("key", "value"), [("v_min_pu", 0.985), ("max_unbalance_percent", 0.25), ("max_loading_percent", 25.0)]
+)
 def test_coordinated_keeps_each_kind_of_limit_and_prices_it(key, value):
     overrides = {
-        "grid": {"feeder": "european-lv", "source_pu": 1.02, "v_min_pu": 0.8, "v_max_pu": 1.2, "max_unbalance_percent": 9.0},
+        "grid": {"feeder": "european-lv", "source_pu": 1.02, "v_min_pu": 0.8, "v_max_pu": 1.2},
+        "grid.max_unbalance_percent": 9.0,
         "homes.count": 20, "control.replan_minutes": 0, "noise.scale": 0, "output.buses": False,
     }  # fmt: skip
     devices = {"ev": {"initial_gap_kwh": 12}, "base_load": {}}
