@@ -80,3 +80,11 @@ def test_ctrl_c_stops_it_and_resuming_gives_the_unbroken_tables(tmp_path, host):
         signal.signal(signal.SIGINT, handler)
     assert steps[-1] < 72
     assert_same_tables(mosaik_dr.run(scenario, tmp_path / "out", resume=True), mosaik_dr.run(scenario))
+
+
+def test_ctrl_c_that_a_library_wraps_is_still_an_interrupt():
+    def method(outlook):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        mosaik_dr.run(small(), method=method)

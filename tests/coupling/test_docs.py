@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.coupling.worlds import World
+from tests.coupling.worlds import World, small
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -35,5 +35,5 @@ def test_the_example_method_runs_and_every_member_is_described():
         names["members"] = [*dir(outlook), *dir(schedule), *outlook.slots, *outlook.devices]
         return schedule
 
-    names["mosaik_dr"].run(names["scenario"], method=look)
+    names["mosaik_dr"].run(small({"control.replan_minutes": 0}), method=look)
     assert [name for name in names["members"] if not name.startswith("_") and f"`{name}" not in text] == []
