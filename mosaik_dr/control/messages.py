@@ -7,6 +7,8 @@ import numpy as np
 
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.devices.fleet import Tables
+from mosaik_dr.methods import selfish
+from mosaik_dr.methods.base import Plan, Problem
 
 
 class HomeStates(NamedTuple):
@@ -42,6 +44,17 @@ class Issue(NamedTuple):
     failure: str | None
     purchase_kw: Floats | None
     """(step,) The day's purchase, if this is its day-ahead plan."""
+    declared_kw: Mapping[str, Floats] = {}
+    """See the function of this name."""
+
+
+def declared_kw(problem: Problem, plan: Plan) -> dict[str, Floats]:
+    """(home, step): what the day's settlement needs, of the power ``agreed`` day-ahead and that of ``selfish``."""
+    settlement = problem.market.tariff.settlement
+    if not problem.is_day_ahead or settlement == "retail":
+        return {}
+    plans = {"agreed": plan} | ({"selfish": selfish.plan(problem)} if settlement == "incentives" else {})
+    return {name: problem.slots.spread(made.p_kw) for name, made in plans.items()}
 
 
 class Memory(NamedTuple):

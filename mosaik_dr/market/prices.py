@@ -6,6 +6,7 @@ import numpy as np
 
 from mosaik_dr.core.arrays import Floats
 from mosaik_dr.core.clock import Clock
+from mosaik_dr.core.errors import InputError
 from mosaik_dr.core.windows import between
 from mosaik_dr.devices.habits import bump
 from mosaik_dr.market.settings import MarketSettings, TariffSettings
@@ -25,9 +26,25 @@ class Market:
     tariff: TariffSettings
     price: SeriesRows | None = None
 
+    def __post_init__(self) -> None:
+        if self.tariff.kind == "marginal" and self.settings.usual_kw is None:
+            raise InputError('tariff.kind: "marginal" prices the usual load; give its 24 hours in market.usual_kw.')
+
+    def usual_kw(self, first: int, stop: int) -> Floats | None:
+        """The feeder's mean load, where the scenario gives it."""
+        if self.settings.usual_kw is None:
+            return None
+        return np.asarray(np.array(self.settings.usual_kw)[self.clock.local_hours(first, stop).astype(int)])
+
+    def node_quadratic_per_kw2h(self, nodes: int) -> float:
+        """The coefficient of a cost per node that adds up to the purchase's where all nodes draw alike."""
+        return nodes * self.settings.quadratic_per_kw2h
+
     def day_ahead(self, first: int, stop: int) -> Floats:
         if self.price is not None:
             return np.asarray(self.price.values(first, stop)[0])
+        if self.settings.day_ahead_per_kwh is not None:
+            return np.full(stop - first, self.settings.day_ahead_per_kwh)
         hour = np.floor(self.clock.local_hours(first, stop)) + 0.5
         return 0.06 + 0.15 * bump(hour, 8.0, 1.5) + 0.25 * bump(hour, 14.0, 3.5) + 0.75 * bump(hour, 19.0, 2.0)
 
@@ -46,6 +63,9 @@ class Market:
         if tariff.kind == "dynamic":
             price = self.day_ahead(first, stop)
             return price + tariff.markup_per_kwh, price if tariff.feed_in_per_kwh is None else feed_in
+        if tariff.kind == "marginal" and (usual_kw := self.usual_kw(first, stop)) is not None:
+            marginal_per_kwh = self.day_ahead(first, stop) + 2 * self.settings.quadratic_per_kw2h * usual_kw
+            return tariff.profit_factor * marginal_per_kwh, feed_in
         if tariff.kind == "flat":
             return np.full(stop - first, tariff.flat_per_kwh), feed_in
         peak = between(self.clock.local_hours(first, stop), tariff.peak_from_hour, tariff.peak_to_hour)

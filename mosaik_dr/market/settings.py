@@ -1,6 +1,6 @@
 """The ``[market]`` and ``[tariff]`` tables."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -20,6 +20,13 @@ class MarketSettings(Settings):
         "schedule",
         description="Buy the load that the method expects, or the ordinary load without demand response",
     )
+    usual_kw: Annotated[list[float], Field(min_length=24, max_length=24)] | None = Field(
+        None,
+        description="The feeder's mean load in each local hour; `forecast` buys this in place of the ordinary load",
+    )
+    day_ahead_per_kwh: float | None = Field(
+        None, description="Without inputs.price, a constant in place of the synthetic day-ahead price"
+    )
     quadratic_per_kw2h: float = Field(0.0, ge=0, description="An hour's purchase also costs this times kW squared")
     buy_spread_per_kwh: float = Field(0.04, ge=0, description="Real-time energy costs this much more than day-ahead")
     sell_spread_per_kwh: float = Field(0.04, ge=0, description="A surplus earns this much less")
@@ -29,13 +36,26 @@ class MarketSettings(Settings):
 
 
 class TariffSettings(Settings):
-    kind: Literal["flat", "time-of-use", "dynamic"] = Field("time-of-use", description="What homes pay")
+    kind: Literal["flat", "time-of-use", "dynamic", "marginal"] = Field("time-of-use", description="What homes pay")
     flat_per_kwh: float = Field(0.22, description="The flat price")
     peak_per_kwh: float = Field(0.34, description="Time of use: the price in peak hours")
     off_peak_per_kwh: float = Field(0.16, description="Time of use: the price at other times")
     peak_from_hour: Hour = Field(16.0, description="Time of use: local start of the peak")
     peak_to_hour: Hour = Field(21.0, description="Time of use: local end of the peak")
     markup_per_kwh: float = Field(0.10, ge=0, description="Dynamic: added to the day-ahead price")
+    profit_factor: float = Field(1.5, ge=1, description="Marginal: times the marginal day-ahead cost of the usual load")
     feed_in_per_kwh: float | None = Field(
         None, description="Paid for export; by default 0.05, or the day-ahead price under the dynamic tariff"
+    )
+    settlement: Literal["retail", "two-stage", "incentives"] = Field(
+        "retail", description="Bills follow the tariff, the nodal prices, or the tariff with rewards and penalties"
+    )
+    deviation_kw: float = Field(1.0, ge=0, description="Two-stage: a home may stray this far from its day-ahead power")
+    deviation_per_kwh: float = Field(0.05, ge=0, description="Two-stage: the penalty on what lies beyond")
+    incentives: Literal["global", "individual"] = Field(
+        "global", description="Incentives: prices change with the move of all homes, or with each home's own"
+    )
+    incentive_w: float = Field(0.5, ge=0.01, le=1, description="Incentives: the lower, the more generous")
+    incentive_floor_kw: float = Field(
+        0.5, gt=0, description="Incentives: a move is a share of the load, or of this much per home if that is more"
     )

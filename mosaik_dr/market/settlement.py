@@ -27,19 +27,3 @@ def settle_supply(market: Market, day: Conditions, load_kw: Floats, committed_kw
         "imbalance_kwh": float(np.abs(imbalance_kwh).sum()),
         "import_excess_kwh": float(hours @ excess_kw),
     }
-
-
-def settle_retail(market: Market, first: int, stop: int, home_kw: Floats) -> dict[str, Floats]:
-    """Each home's bill and its parts, from its power (home, step), netted per interval."""
-    intervals = settlement_intervals(market, first, stop)
-    net_kwh = intervals.mean(home_kw) * intervals.hours
-    import_kwh, export_kwh = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
-    buy, feed_in = (intervals.mean(prices) for prices in market.retail(first, stop))
-    charge, credit = (import_kwh * buy).sum(axis=1), (export_kwh * feed_in).sum(axis=1)
-    return {
-        "import_kwh": import_kwh.sum(axis=1),
-        "export_kwh": export_kwh.sum(axis=1),
-        "energy_charge": charge,
-        "feed_in_credit": credit,
-        "bill": charge - credit,
-    }

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Floats
+from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.network.feeder import Feeder
 from mosaik_dr.network.flow import Flow
+from mosaik_dr.network.phase_balance import DIFFERENCES, PAIRS
 from mosaik_dr.network.settings import GridSettings
 
 _ROUNDING = 1e-6  # a source that is set to the limit itself does not break it
@@ -42,6 +43,14 @@ def check_limits(feeder: Feeder, flow: Flow, settings: GridSettings) -> list[Bre
         *_worst("line_loading", flow.loading_percent - transformer_percent, settings.max_loading_percent, branch),
         *_worst("transformer_loading", transformer_percent, settings.max_loading_percent, branch),
     ]
+
+
+def check_phase_balance(load_kva: Complexes, settings: GridSettings) -> list[Breach]:
+    """For the loads (bus, 3)."""
+    if settings.max_phase_difference_kw is None:
+        return []
+    difference_kw = np.abs(DIFFERENCES @ load_kva.real.sum(axis=0))
+    return _worst("phase_difference", difference_kw, settings.max_phase_difference_kw, lambda at: f"phases {PAIRS[at]}")
 
 
 def _worst(kind: str, values: Floats, limit: float, place: Callable[[int], str], sign: int = 1) -> list[Breach]:

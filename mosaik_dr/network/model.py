@@ -19,6 +19,7 @@ from mosaik_dr.network.engine import make_engine
 from mosaik_dr.network.feeder import Feeder
 from mosaik_dr.network.flow import Flow
 from mosaik_dr.network.monitors import HELD, Candidates, branch_areas, branch_ends, bus_areas, worth_watching
+from mosaik_dr.network.phase_balance import OFFSET_KW, balance_monitors
 from mosaik_dr.network.settings import GridSettings
 
 _PROBE_KVA = 1.0
@@ -78,14 +79,15 @@ class FeederModel:
     def __init__(self, feeder: Feeder, settings: GridSettings, terminals: Ints, reach_kva: Floats) -> None:
         self.terminals = terminals
         self._idle_kw, self._areas = _probe(feeder, settings, terminals, reach_kva)
-        self.monitors: Table = np.concatenate([area.monitors for area in self._areas])
+        balance, self._balance_gain = balance_monitors(terminals, settings.max_phase_difference_kw)
+        self.monitors: Table = np.concatenate([*(area.monitors for area in self._areas), balance])
 
     def solve(self, load_kva: Complexes) -> Estimate:
         """The AC flow for loads (terminal, slot)."""
         parts = [area.solve(load_kva[area.terminals]) for area in self._areas]
         return Estimate(
             supply_kw=self._idle_kw + np.sum([part.supply_kw for part in parts], axis=0),
-            watched=np.concatenate([part.watched for part in parts]),
+            watched=np.concatenate([*(part.watched for part in parts), OFFSET_KW + self._balance_gain @ load_kva.real]),
             marginal=np.concatenate([part.marginal for part in parts])[self._order],
         )
 
@@ -93,7 +95,8 @@ class FeederModel:
     def sensitivity(self) -> Any:
         """Sparse (monitor, terminal): a watched phasor moves by this times (kW − j kvar)."""
         blocks = [area.gain / area.open_pu.conj() for area in self._areas]
-        return sparse.csc_array(sparse.block_diag(blocks))[:, self._order]
+        flows = sparse.csc_array(sparse.block_diag(blocks))[:, self._order]
+        return sparse.csc_array(sparse.vstack([flows, self._balance_gain])) if len(self._balance_gain) else flows
 
     @cached_property
     def loss_curvature(self) -> Any:

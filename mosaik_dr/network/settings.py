@@ -54,6 +54,9 @@ class GridSettings(Settings):
     max_loading_percent: float = Field(
         default=100.0, gt=0, description="Highest allowed phase current of a line or transformer."
     )
+    max_phase_difference_kw: float | None = Field(
+        default=None, gt=0, le=1e5, description="Highest allowed difference between the summed loads of two phases."
+    )
     own_loads: Literal["replace", "keep"] = Field(
         default="replace", description="Whether the homes replace the net's own loads or are added to them."
     )

@@ -7,7 +7,7 @@ import numpy as np
 from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.network.feeder import Feeder
 from mosaik_dr.network.flow import Flow
-from mosaik_dr.network.limits import Breach, check_limits
+from mosaik_dr.network.limits import Breach, check_limits, check_phase_balance
 from mosaik_dr.network.settings import GridSettings
 
 
@@ -36,7 +36,7 @@ class Snapshot(NamedTuple):
         return cls(
             True, load_kva, flow.vm_pu, supply.real, supply.imag, flow.loss_kw,
             float(flow.unbalance_percent.max()), float(flow.loading_percent.max(initial=0)),
-            check_limits(feeder, flow, settings),
+            check_limits(feeder, flow, settings) + check_phase_balance(load_kva, settings),
         )  # fmt: skip
 
 

@@ -128,8 +128,9 @@ class Day:
         clock = self.case.clock
         return pd.DataFrame({"issued": clock.times_at(issued), "time": clock.times_at(starts), "p_kw": p_kw})
 
-    def prices_table(self) -> pd.DataFrame:
-        """The prices of the plan in force at each step, at every bus and phase that has a home."""
+    @cached_property
+    def price_parts(self) -> dict[str, Floats]:
+        """(step, bus and phase with a home): the prices of the plan in force; NaN where there is none."""
         terminals, steps = self.case.connections.terminals, np.arange(self.truth.first, self.truth.stop)
         parts = {name: np.full((len(steps), len(terminals)), np.nan) for name in PRICE_PARTS}
         made = [issue for issue in self.issues if issue.prices]
@@ -138,6 +139,10 @@ class Day:
             slot = Slots(issue.edges, self.case.clock.step_hours).index_of(held)
             for name, values in parts.items():
                 values[held - steps[0]] = np.atleast_2d(issue.prices[name])[:, slot].T if name in issue.prices else 0
+        return parts
+
+    def prices_table(self) -> pd.DataFrame:
+        parts, terminals = self.price_parts, self.case.connections.terminals
         named = {f"{name}_per_kwh": values for name, values in parts.items()}
         return self._long(self._terminals(terminals), price_per_kwh=np.sum(list(parts.values()), axis=0), **named)
 

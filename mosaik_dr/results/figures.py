@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mosaik_dr.market.settlement import settle_retail, settle_supply
+from mosaik_dr.market.settlement import settle_supply
+from mosaik_dr.results.bills import settle_homes
 from mosaik_dr.results.day import Day
 from mosaik_dr.scenario.case import Case
 
@@ -29,7 +30,7 @@ _NOT_SUMMED = (*_GREATEST, "v_min_pu", "date", "stored_kwh", "mean_kw")
 def bills_table(day: Day) -> pd.DataFrame:
     """Each home's bill for the day, and how it fared."""
     case = day.case
-    columns = settle_retail(case.market, day.truth.first, day.truth.stop, day.home_kva.real.T)
+    columns = settle_homes(day)
     columns |= {
         name: np.zeros(case.fleet.homes) for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")
     }
@@ -61,6 +62,7 @@ def days_table(day: Day, feeder: pd.DataFrame, bills: pd.DataFrame) -> pd.DataFr
         "violation_minutes": int(feeder["violated"].sum()) * clock.step_minutes,
         **settle_supply(day.case.market, day.truth, load_kw, day.purchase_kw),
         **{name: bills[name].sum() for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")},
+        "homes_payment": bills["bill"].sum(),
         "stored_kwh": day.homes[-1].stored_kwh,
     }
     return pd.DataFrame([figures])
@@ -74,6 +76,7 @@ def summarise(case: Case, days: pd.DataFrame) -> dict[str, Any]:
     figures["stored_change_kwh"] = last["stored_kwh"] - first_stored_kwh(case)
     figures["stored_energy_cost"] = -worth_per_kwh * figures["stored_change_kwh"]
     figures["energy_cost"] = sum(figures[name] for name in ("purchase_cost", "imbalance_cost", "peak_charge"))
+    figures["operator_balance"] = figures["homes_payment"] - figures["energy_cost"]
     parts = ("energy_cost", "discomfort_cost", "ev_shortfall_cost", "stored_energy_cost")
     figures["total_cost"] = sum(figures[name] for name in parts)
     return {

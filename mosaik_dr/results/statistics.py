@@ -16,7 +16,7 @@ KEY_FIGURES = (
     "comfort_violation_kh",
     "ev_shortfall_kwh",
 )
-MORE_IS_BETTER = ("v_min_pu", "stored_change_kwh")
+MORE_IS_BETTER = ("v_min_pu", "stored_change_kwh", "operator_balance")
 COLUMNS = ("figure", "seeds", "mean", "worst", "pairs", "difference", "difference_low", "difference_high")
 _CONFIDENCE = 0.95
 

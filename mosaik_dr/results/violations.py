@@ -18,7 +18,7 @@ _COLUMNS = {
     "unit": "string",
     "count": "int64",
 }
-_UNITS = {"voltage_low": "pu", "voltage_high": "pu", "no_power_flow": "kW"}
+_UNITS = {"voltage_low": "pu", "voltage_high": "pu", "no_power_flow": "kW", "phase_difference": "kW"}
 
 
 def violations_table(day: Day) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mosaik_dr.market.bills import SIGNS
 from mosaik_dr.results.report.chart import (
     BLUE,
     GREEN,
@@ -78,8 +79,15 @@ def _bills(bills: pd.DataFrame) -> Charts:
         yield "bills", chart("Bills", [bar], money, "Homes (count)", bargap=0.05)
     else:
         bills = bills.sort_values("bill")
-        bar |= {"x": [text(home) for home in bills["home"]], "y": numbers(bills["bill"])}
-        yield (
-            "bills",
-            chart("Bills", [bar], "Home, in order of bill", money, xaxis={"type": "category", "showgrid": False}),
-        )
+        homes = [text(home) for home in bills["home"]]
+        total: Trace = {"type": "scatter", "mode": "markers", "name": "Bill", "marker": {"color": INK, "size": 5}}
+        traces = [total | {"x": homes, "y": numbers(bills["bill"])}]
+        traces += [
+            bar
+            | {"name": quantity(key).name, "marker": {"color": colour(number)}}
+            | {"x": homes, "y": numbers(sign * bills[key])}
+            for number, (key, sign) in enumerate(SIGNS.items())
+            if key in bills
+        ]
+        axis = {"type": "category", "showgrid": False}
+        yield "bills", chart("Bills", traces, "Home, in order of bill", money, xaxis=axis, barmode="relative")

@@ -13,6 +13,7 @@ _NETWORK = {
     "voltage_low": "Voltage fell to",
     "voltage_high": "Voltage rose to",
     "unbalance": "Unbalance reached",
+    "phase_difference": "The difference in load reached",
     "line_loading": "Line loading reached",
     "transformer_loading": "Transformer loading reached",
 }
@@ -56,9 +57,8 @@ def findings(summary: Mapping[str, Any], violations: list[dict[str, Any]]) -> It
     s = {key: quantity(key).amount(value) for key, value in summary.items() if isinstance(value, int | float)}
     for row in violations:
         if row["kind"] in _NETWORK:
-            value, limit = (
-                quantity("v_pu" if row["unit"] == "pu" else "_percent").amount(row[k]) for k in ("value", "limit")
-            )
+            named = quantity({"pu": "v_pu", "kW": "p_kw"}.get(row["unit"], "_percent"))
+            value, limit = named.amount(row["value"]), named.amount(row["limit"])
             yield Finding(
                 "bad", f"{_NETWORK[row['kind']]} {value} at {row['place']} on {row['time']}; the limit is {limit}."
             )

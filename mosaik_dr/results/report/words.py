@@ -17,7 +17,7 @@ _UNITS = {
     "_minutes": "min",
     "_seconds": "s",
 }
-_MONEY_ENDINGS = ("cost", "charge", "credit", "bill", "objective", "payment", "incentive", "bound")
+_MONEY_ENDINGS = ("cost", "charge", "credit", "bill", "objective", "payment", "incentive", "bound", "balance")
 _NAMES = {
     "base_load": "Base load",
     "comfort_violation_kh": "Out of comfort band",
@@ -30,6 +30,9 @@ _NAMES = {
     "ev_shortfall_cost": "EV shortfall cost",
     "ev_shortfall_kwh": "EV shortfall",
     "feed_in_credit": "Feed-in credit",
+    "homes_payment": "Paid by the homes",
+    "operator_balance": "Operator's balance",
+    "real_time_charge": "Real-time charge",
     "hvac": "Heating and cooling",
     "import_excess_kwh": "Above contracted limit",
     "loading_percent": "Highest loading",

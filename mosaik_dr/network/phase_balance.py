@@ -1,0 +1,19 @@
+"""The limit on the difference between the active power that two phases carry, summed over the feeder's loads."""
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats, Ints, Table, table
+from mosaik_dr.network.monitors import UNBALANCE
+
+PAIRS = ("a and b", "b and c", "c and a")
+DIFFERENCES = np.array([[1.0, -1.0, 0.0], [0.0, 1.0, -1.0], [-1.0, 0.0, 1.0]])
+"""(pair, phase)"""
+OFFSET_KW = 1e6
+"""Added to a difference, so that the magnitude of the sum follows its real part, sign included."""
+
+
+def balance_monitors(terminals: Ints, limit_kw: float | None) -> tuple[Table, Floats]:
+    """A monitor for each pair of phases, and its gain (monitor, terminal). Without a limit there are none."""
+    gain = DIFFERENCES[: 0 if limit_kw is None else 3, terminals % 3]
+    low, high = OFFSET_KW + np.array([-1, 1]) * (limit_kw or 0.0)
+    return table(len(gain), kind=UNBALANCE, area=-1, low=low, high=high, place=-1, scale=1), gain
