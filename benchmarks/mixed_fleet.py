@@ -13,13 +13,12 @@ import os
 import platform
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import mosaik_dr
-from mosaik_dr.methods import central, coordinated, fast_gradient
+from mosaik_dr.methods import central, coordinated, fast_gradient, selfish
 from mosaik_dr.methods.bound import Dual
 from mosaik_dr.scenario.case import build_case
 
@@ -37,7 +36,7 @@ def planned(method, overrides):
     """The problem, the plan, its audit, and wall and CPU seconds."""
     scenario = mosaik_dr.load_scenario("mixed-fleet", overrides)
     case = build_case(scenario)
-    problem = replace(case.controller().problem(0), options=scenario.methods)
+    problem = case.controller().problem(0)
     start = np.array([time.perf_counter(), time.process_time()])
     plan = method(problem)
     seconds = np.array([time.perf_counter(), time.process_time()]) - start
@@ -52,7 +51,7 @@ def references(problem, plan, overrides, options):
     value = dual.supply_value + dual.found_value.sum() - count * slack.mean()
     error = 100 * slack.std() * count / value * np.sqrt(1 / len(homes) - 1 / count)
     found = {"bound" if proven else f"estimate (±{error:.2f})": value}
-    print(f"  dual in {time.process_time() - start:.0f} s CPU", end="")
+    print(f"  dual in {time.process_time() - start:.0f} s CPU; unproven {value + count * slack.mean():.4f}", end="")
     if count <= options.scip:
         exact = {"solver": "SCIP", "time_limit_seconds": options.seconds, "relative_gap": 1e-4}
         _, best, audit, _ = planned(central.plan, overrides | {"methods.central": exact})
@@ -78,14 +77,12 @@ def compare(overrides, options):
 
 
 def closed_loop():
+    overrides = {"homes.count": 2, "control.replan_minutes": 60, "noise.scale": 1, "methods.central.relative_gap": 0.05}
     for method in ("thermostat", "fast-gradient", "central"):
-        overrides = {"homes.count": 3, "control.method": method, "control.replan_minutes": 60, "noise.scale": 1}
         start = time.process_time()
-        summary = mosaik_dr.run(mosaik_dr.load_scenario("mixed-fleet", overrides)).summary
+        summary = mosaik_dr.run(mosaik_dr.load_scenario("mixed-fleet", overrides | {"control.method": method})).summary
         figures = ", ".join(f"{key} {summary[key]:.4g}" for key in ("replans", "failed_plans", "total_cost"))
-        print(
-            f"closed loop, 3 homes, {method}: {summary['status']}, {figures}, {time.process_time() - start:.0f} s CPU"
-        )
+        print(f"closed loop, {method}: {summary['status']}, {figures}, {time.process_time() - start:.0f} s CPU")
 
 
 def main() -> None:
@@ -93,14 +90,17 @@ def main() -> None:
     parser.add_argument("--homes", type=int, nargs="*", default=[10, 40, 160, 640, 2560])
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--methods", nargs="+", choices=list(METHODS), default=list(METHODS)[:2])
-    parser.add_argument("--prove", type=int, default=160, help="about a second of CPU for each home")
+    parser.add_argument("--prove", type=int, default=160, help="one or two seconds of CPU for each home")
     parser.add_argument("--sample", type=int, default=40, help="0 for no reference at all")
     parser.add_argument("--scip", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=600.0)
-    parser.add_argument("--loop", action="store_true", help="also run fast-gradient and central in the closed loop")
+    parser.add_argument(
+        "--loop", action="store_true", help="also run fast-gradient and central in a closed loop of two homes"
+    )
     options = parser.parse_args()
     print(f"{os.cpu_count()} cores, {platform.machine()}")
-    planned(coordinated.plan, {"homes.count": 3})  # compiles the kernels, which is no part of any time
+    planned(selfish.plan, {"homes.count": 10})  # these compile the kernels, which is no part of any time
+    planned(coordinated.plan, {"homes.count": 1})
     for homes in options.homes:
         for seed in options.seeds:
             compare({"homes.count": homes, "seed": seed}, options)

@@ -14,7 +14,7 @@ from mosaik_dr.hems.messages import Signal
 TIME_LIMIT_SECONDS = 20.0
 RELATIVE_GAP = 1e-4
 _PROVE_ONLY = {  # the search for good schedules is left to the fast solver
-    "mip_max_nodes": 200,
+    "mip_max_nodes": 1000,
     "mip_rel_gap": 0.0,
     "mip_pscost_minreliable": 0,
     "mip_heuristic_effort": 0.0,

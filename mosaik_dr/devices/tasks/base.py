@@ -110,12 +110,8 @@ def outer_square(value: Any, points: Floats) -> tuple[Any, list[Any]]:
     """
     import cvxpy as cp
 
-    corners = (points[:, 1:] + points[:, :-1]) / 2
-    pieces = cp.Variable(corners[:, 1:].shape, bounds=[np.zeros(corners[:, 1:].shape), np.diff(corners)])
-    below, above = cp.Variable(len(points), nonneg=True), cp.Variable(len(points), nonneg=True)
-    square = points[:, 0] * points[:, 1] + 2 * cp.sum(cp.multiply(points[:, 1:-1], pieces), axis=1)
-    square += 2 * cp.multiply(points[:, -1], above) - 2 * cp.multiply(points[:, 0], below)
-    return square, [value == corners[:, 0] - below + cp.sum(pieces, axis=1) + above]
+    square = cp.Variable(len(points))
+    return square, [square[:, None] >= 2 * cp.multiply(points, value[:, None]) - points**2]
 
 
 @kernel

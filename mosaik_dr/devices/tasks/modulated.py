@@ -18,6 +18,7 @@ TANGENT_SPACING_K = 0.1
 _CELLS = 56
 _MARGIN_CELLS = 4  # of the grid, on either side of the band
 _EVEN_POWERS = 6
+_LEAST_BREACH_K = 0.1  # what any breach counts as, since the guard would answer it with a whole least power
 _TARGETS = 6  # the set-point, the band's edges, and where idling for one, two and three slots ends at an edge
 
 
@@ -73,7 +74,8 @@ def possible_kw(unit: Any, wanted_kw: float) -> float:
 
 @kernel
 def _discomfort_per_hour(unit: Any, temperature_c: float) -> float:
-    outside_k = max(unit.min_c - temperature_c, temperature_c - unit.max_c, 1e-9) - 1e-9
+    outside_k = max(unit.min_c - temperature_c, temperature_c - unit.max_c)
+    outside_k = max(outside_k, _LEAST_BREACH_K) if outside_k > 1e-6 else 0.0
     return float(unit.drift_price * (temperature_c - unit.setpoint_c) ** 2 + unit.limit_price * outside_k)
 
 

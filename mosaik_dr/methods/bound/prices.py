@@ -12,6 +12,7 @@ from mosaik_dr.methods.bound.objective import supply_model
 
 _MOST_ROUNDS = 40
 _MOST_GROUPS = 64
+_PASSES_TIMES_HOMES, _MOST_PASSES = 160, 4  # among few homes, each one's schedule moves the prices
 _SETTLED = 1e-4  # of the objective: the most that better prices could still add
 
 
@@ -30,10 +31,11 @@ def find_prices(problem: Problem, homes: Households, other_kw: Floats, lossless:
     def column(answers: Response) -> Floats:
         return np.column_stack([groups @ answers.p_kw, groups @ answers.own_cost])
 
+    passes = min(max(_PASSES_TIMES_HOMES // len(homes), 1), _MOST_PASSES)
     columns, tried = [column(homes.current)], []
     for _ in range(_MOST_ROUNDS):
         prices, mixed_cost = _mix(problem, np.array(columns), other_kw, lossless)
-        columns.append(column(answer(homes, prices.per_kwh, 1)))
+        columns.append(column(answer(homes, prices.per_kwh, passes)))
         tried.append(prices)
         values = [
             value + (per_kwh * hours) @ other_kw + (np.array(columns) @ np.append(per_kwh * hours, 1)).min(axis=0).sum()
