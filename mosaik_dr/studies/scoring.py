@@ -68,9 +68,9 @@ class FixedPlan:
         steps, state = len(self.purchase_kw), copy_tables(self.problem.state)
         day = {name: np.ascontiguousarray(values[:, :steps]) for name, values in exposure.items()}
         setpoint_kw = {name: slots.spread(kw)[:, :steps] for name, kw in self.setpoint_kw.items()}
-        before_kwh = fleet.stored_kwh(state, {name: values[:, 0] for name, values in self.problem.exposure.items()})
+        before_kwh = fleet.stored_kwh(state, {name: values[:, 0] for name, values in day.items()})
         traces, p_kw, q_kvar = fleet.advance(state, day, steps, setpoint_kw)
-        last = {name: values[:, steps - 1] for name, values in self.problem.exposure.items()}
+        last = {name: values[:, -1] for name, values in day.items()}
         other_kva = np.repeat(network.other_kva, slots.steps, axis=1)[:, :steps]
         load_kva = network.feeder.shares @ (p_kw + 1j * q_kvar) + other_kva
         return traces, fleet.stored_kwh(state, last) - before_kwh, load_kva

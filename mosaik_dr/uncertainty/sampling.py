@@ -104,12 +104,16 @@ class Samples:
         return np.asarray(self.noise.scale * (self._modelled[name][0] if given is None else given) * unit)
 
     def _paths(self, name: str, rows: int, *key: int) -> Floats:
-        """(row, step) Gaussian of unit spread, with the quantity's correlation in time."""
+        """(row, step) Gaussian of unit spread, with the quantity's correlation in time.
+
+        They run from midnight, so that with the same dice a re-plan meets the same errors at the same times.
+        """
         given = self.settings.spread.correlation_hours
         hours = self._modelled[name][1] if given is None else given
-        memory = np.exp(-self.forecast.clock.step_hours / hours) if hours else 0.0
-        shocks = self.dice.generator(name, *key).standard_normal((self.forecast.steps, rows))
-        return autoregression(shocks, memory).T
+        clock, first, stop = self.forecast.clock, self.forecast.first, self.forecast.stop
+        midnight = clock.day_start(clock.day_of(first))
+        shocks = self.dice.generator(name, *key).standard_normal((stop - midnight, rows))
+        return autoregression(shocks, np.exp(-clock.step_hours / hours) if hours else 0.0)[first - midnight :].T
 
     @property
     def _modelled(self) -> dict[str, tuple[float, float]]:
