@@ -1,0 +1,156 @@
+"""``sp-admm`` and ``admm`` against the model that they decompose."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mosaik_dr
+from mosaik_dr.core.arrays import table
+from mosaik_dr.core.errors import InputError
+from mosaik_dr.hems.households import Scenarios
+from mosaik_dr.methods import admm, sp_admm
+from mosaik_dr.methods.proximal import proximal_curve
+from mosaik_dr.methods.sp_admm.homes import Homes
+from mosaik_dr.methods.sp_admm.settings import SpAdmmSettings
+from mosaik_dr.methods.sp_admm.trading import Trading
+from mosaik_dr.network.distflow import DistFlow
+from mosaik_dr.scenario.case import build_case
+from mosaik_dr.studies.scoring import FixedPlan
+from mosaik_dr.studies.stochastic import stochastic_study
+from tests.stochastic.reference import lower_bound, small_case, street, supply_cost
+
+
+def papers_homes(overrides):
+    return mosaik_dr.load_scenario("ieee33-stochastic", {"methods.sp_admm.rounds": 30, **overrides})
+
+
+def kept_round(plan):
+    (kept,) = (record for record in plan.rounds if record["kept"])
+    return kept
+
+
+def test_the_proximal_curve_is_the_parabola_at_its_rungs_and_near_it_between():
+    curve, hour = proximal_curve(np.array([0.2]), np.array([[1.0]]), 0.4), np.ones(1)
+
+    def cost(change_kw):
+        return (curve.cost(np.array([[1 + change_kw]]), hour) - curve.cost(np.ones((1, 1)), hour))[0] - 0.2 * change_kw
+
+    assert [cost(kw) for kw in (-2.5, 3.5)] == pytest.approx([0.2 * 2.5**2, 0.2 * 3.5**2])
+    assert all(1 - 1e-9 <= cost(kw) / (0.2 * kw**2) <= 1.05 for kw in np.linspace(1, 16, 151))
+
+
+@pytest.mark.parametrize("stiffness", [0.001, 0.05, 3.0])
+def test_the_operators_step_is_the_optimum_of_its_quadratic_program(stiffness):
+    rng, weight = np.random.default_rng(0), np.array([0.5, 0.3, 0.2])
+    hours, price, committed = rng.choice([0.25, 0.5], 12), rng.uniform(-0.05, 0.2, 12), np.full(12, np.nan)
+    committed[:4] = 95
+    limit_kw = np.where(np.arange(12) == 9, np.inf, 105)
+    prices = {"price_per_kwh": price, "buy_per_kwh": price + 0.06, "sell_per_kwh": price - 0.02}
+    supply = table(12, hours=hours, quadratic_per_kw2h=1e-4, committed_kw=committed, limit_kw=limit_kw, **prices)
+    wanted_kw = rng.normal(100, 20, (3, 12)) + price / stiffness
+
+    import_kw, purchase_kw = cp.Variable((3, 12)), cp.Variable(12)
+    cost = (hours * price) @ purchase_kw + 1e-4 * hours @ cp.square(purchase_kw)
+    for s, probability in enumerate(weight):
+        short_kw, beyond_kw = import_kw[s] - purchase_kw, cp.pos(import_kw[s] - np.minimum(limit_kw, 1e4))
+        per_hour = cp.multiply(price - 0.02, short_kw) + 0.08 * cp.pos(short_kw)
+        per_hour += stiffness / 2 * cp.square(import_kw[s] - wanted_kw[s])
+        cost += probability * (hours @ per_hour + 2 * (cp.max(beyond_kw[:7]) + cp.max(beyond_kw[7:])))
+    cp.Problem(cp.Minimize(cost), [purchase_kw[:4] == 95]).solve(cp.CLARABEL)
+    trading = Trading(supply, weight, np.array([0, 7, 12]), 2.0)
+    assert trading.nearest_kw(wanted_kw, stiffness) == pytest.approx(import_kw.value, abs=0.01)
+
+
+def test_the_plans_objective_and_purchase_are_those_of_the_two_stage_model_with_distflow():
+    case, problem = small_case(1, {"grid.feeder": street()})
+    plan = sp_admm.plan(problem)
+    own_cost = Homes(replace(problem, last_setpoint_kw=plan.setpoint_kw)).agents.current.own_cost.sum()
+    cost, purchase_kw = supply_cost(case, problem, plan.setpoint_kw)
+    assert kept_round(plan)["objective"] == pytest.approx(cost + own_cost, rel=1e-4)
+    assert plan.memory["purchase_kw"] == pytest.approx(purchase_kw, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value encountered in matmul")
+def test_a_small_case_is_planned_within_one_percent_of_the_extensive_forms_optimum():
+    case, problem = small_case(1)
+    bound, is_optimal = lower_bound(case, problem)
+    assert is_optimal
+    assert bound - 1e-6 <= kept_round(sp_admm.plan(problem))["objective"] <= 1.01 * bound
+
+
+def test_admm_is_the_case_of_one_scenario():
+    problem = small_case(1)[1]
+    alone = sp_admm.plan(replace(problem, scenarios=Scenarios([problem.exposure], np.ones(1))))
+    assert np.array_equal(admm.plan(problem).p_kw, alone.p_kw)
+    assert admm.plan(problem).rounds == alone.rounds
+
+
+def test_the_best_round_is_kept_and_the_plan_says_whether_it_converged():
+    cut_short = sp_admm.plan(small_case(1, {"methods.sp_admm.replan_rounds": 4})[1])
+    assert (cut_short.converged, len(cut_short.rounds)) == (False, 4)
+    assert kept_round(cut_short)["objective"] == min(record["objective"] for record in cut_short.rounds)
+
+    settled = admm.plan(small_case(3)[1])
+    assert settled.converged
+    assert settled.rounds[-1]["primal_residual_kw"] < 0.01
+    assert settled.rounds[-1]["dual_residual_per_kwh"] < 1e-4
+
+
+def test_the_purchase_is_the_quantile_of_the_load_that_the_spreads_call_for():
+    """A shortfall costs 0.09 and a surplus 0.01, so the newsvendor covers nine tenths of the probability."""
+    market = {"quadratic_per_kw2h": 0.0, "buy_spread_per_kwh": 0.09, "sell_spread_per_kwh": 0.01}
+    overrides = {"homes.count": 3, **{f"market.{k}": v for k, v in market.items()}}
+    plan = FixedPlan.of(
+        build_case(papers_homes(overrides | {"homes.hvac.share": 0.0, "homes.water_heater.share": 0.0}))
+    )
+    exposures, weight = plan.problem.scenarios
+    load_kw = np.array([plan.bus_load_kva(exposure).real.sum(axis=0) for exposure in exposures])
+    assert np.all(weight @ (load_kw < plan.purchase_kw + 1e-3) >= 0.9 - 1e-9)
+    assert np.all(weight @ (load_kw < plan.purchase_kw - 1e-2) <= 0.9 + 1e-9)
+
+
+def test_voltage_limits_that_bind_are_kept_by_prices_that_rise_along_the_feeder():
+    def planned(voltage_limits):
+        overrides = {"grid.feeder": street(0.155), "homes.count": 16, "forecast.scenarios": 3}
+        overrides |= {
+            "methods.sp_admm.voltage_limits": voltage_limits,
+            "methods.sp_admm.rounds": SpAdmmSettings().rounds,
+        }
+        plan = FixedPlan.of(build_case(papers_homes(overrides)))
+        load_kva = np.hstack([plan.bus_load_kva(exposure) for exposure in plan.problem.scenarios.exposures])
+        return DistFlow(plan.case.feeder).solve(load_kva).vm_pu.min(), plan.issue.prices["voltage"]
+
+    (free_pu, no_price), (kept_pu, price) = planned(False), planned(True)
+    assert free_pu < 0.94
+    assert not no_price.any()
+    assert kept_pu > 0.95 - 1e-4
+    near, far = price[:3].mean(axis=0), price[3:].mean(axis=0)
+    assert far.max() > 0
+    assert far == pytest.approx(2 * near, rel=0.1, abs=1e-9)
+
+
+def test_scoring_a_plan_on_the_truth_gives_the_figures_of_a_run_without_replans():
+    scenario = papers_homes({"homes.count": 6, "market.import_limit_kw": 15.0, "control.replan_minutes": 0})
+    case, summary = build_case(scenario), mosaik_dr.run(scenario).summary
+    score = FixedPlan.of(case).score([case.fleet.exposure(case.truth.between(0, 96), case.first_state())]).iloc[0]
+    assert summary["peak_charge"] > 0
+    for name in ("peak_kw", "energy_kwh", "energy_cost", "discomfort_cost", "total_cost"):
+        assert score[name] == pytest.approx(summary[name], rel=1e-3), name
+
+
+def test_on_fresh_samples_sp_admm_beats_admm_which_beats_thermostats():
+    """A quarter of the paper's case, with a quarter of its limit."""
+    study = stochastic_study(papers_homes({"homes.count": 30, "market.import_limit_kw": 104.0}), other_counts=())
+    fresh = study.means.loc["fresh"]
+    assert fresh["total_cost"].sort_values().index.tolist() == ["sp-admm", "admm", "thermostat"]
+    assert fresh["excess_kw"].idxmin() == "sp-admm"
+    assert [title.split(".")[0] for title in study.tables] == ["II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
+    peaks = study.tables["III. Peak load, kW"]
+    assert peaks["mean"].tolist() == pytest.approx(study.means.loc["planning", "peak_kw"].tolist())
+
+
+def test_the_study_refuses_a_scenario_without_uncertainty():
+    with pytest.raises(InputError, match="needs something uncertain"):
+        stochastic_study(papers_homes({"homes.count": 1, "noise.scale": 0}))
