@@ -8,7 +8,7 @@ import numpy as np
 
 from mosaik_dr.control.estimator import Estimator
 from mosaik_dr.control.link import Link
-from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders
+from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders, declared_kw
 from mosaik_dr.control.observer import Observer
 from mosaik_dr.control.purchase import Purchase
 from mosaik_dr.control.settings import ControlSettings
@@ -112,14 +112,14 @@ class Controller:
         return replace(problem, scenarios=self._scenarios(problem))
 
     def samples(self, problem: Problem, purpose: str = "scenarios") -> Samples:
-        """Futures around the problem's forecast. Each ``purpose`` has samples of its own."""
+        """Futures around the problem's forecast. Each ``purpose`` and day has samples of its own."""
         return Samples(
             problem.forecast,
             DAY_AHEAD_NOTICE_HOURS * problem.is_day_ahead,
             self.fleet.homes,
             self.forecaster.errors,
             next((device.noise for device in self.fleet.devices), NoiseSettings(scale=0)),
-            self.dice.branch(purpose, problem.slots.first),
+            self.dice.branch(purpose, self._clock.day_of(problem.slots.first)),
             self.sunshine_source,
         )
 
@@ -139,8 +139,9 @@ class Controller:
             wanted_kw = plan.memory.get("purchase_kw", feeder_kw)  # a two-stage method decides its purchase
             self._purchase = Purchase(self.market, self._clock.day_of(slots.first), slots.spread(wanted_kw))
         purchase_kw = self._purchase.kw if problem.is_day_ahead else None
+        declared = declared_kw(problem, plan)
         if failure is not None:
-            return Issue(slots.edges[:1], feeder_kw[:0], {}, [], False, seconds, failure, purchase_kw)
+            return Issue(slots.edges[:1], feeder_kw[:0], {}, [], False, seconds, failure, purchase_kw, declared)
         return Issue(
             slots.edges,
             feeder_kw,
@@ -150,6 +151,7 @@ class Controller:
             seconds,
             None,
             purchase_kw,
+            declared,
         )
 
     def _scenarios(self, problem: Problem) -> Scenarios | None:
@@ -183,7 +185,8 @@ class Controller:
         return Slots(edges[: np.searchsorted(edges, stop) + 1], clock.step_hours)
 
     def _open_day(self, day: int) -> None:
-        ordinary_kw = self._ordinary_kw(day)
+        usual_kw = self.market.usual_kw(self._clock.day_start(day), self._clock.day_start(day + 1))
+        ordinary_kw = self._ordinary_kw(day) if usual_kw is None else usual_kw
         self._usual_kw = float(ordinary_kw.mean())
         buys_ordinary = self.market.settings.commitment == "forecast"
         self._purchase = Purchase(self.market, day, ordinary_kw) if buys_ordinary else None
