@@ -48,3 +48,10 @@ def test_scenario_examples_load(page):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readmes_python_example_runs(capsys):
+    exec(blocks("README.md", "python")[0], {})
+    total_cost, v_min_pu = map(float, capsys.readouterr().out.split())
+    assert total_cost > 0
+    assert 0.9 < v_min_pu < 1.02

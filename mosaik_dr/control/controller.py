@@ -10,6 +10,7 @@ from mosaik_dr.control.estimator import Estimator
 from mosaik_dr.control.link import Link
 from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders, declared_kw
 from mosaik_dr.control.observer import Observer
+from mosaik_dr.control.ordinary import OrdinaryLoad
 from mosaik_dr.control.purchase import Purchase
 from mosaik_dr.control.settings import ControlSettings
 from mosaik_dr.core.arrays import Floats
@@ -55,7 +56,7 @@ class Controller:
     def __post_init__(self) -> None:
         self._clock = self.market.clock
         self._purchase: Purchase | None = None
-        self._ordinary = (0, copy_tables(self.first_state))
+        self._ordinary = OrdinaryLoad(self.fleet, self.first_state, self.forecaster, self.market, self.observer)
         self._usual_kw = 0.0
         self._estimator = Estimator(self.fleet, self.forecaster, self.link, copy_tables(self.first_state))
 
@@ -185,22 +186,10 @@ class Controller:
         return Slots(edges[: np.searchsorted(edges, stop) + 1], clock.step_hours)
 
     def _open_day(self, day: int) -> None:
-        usual_kw = self.market.usual_kw(self._clock.day_start(day), self._clock.day_start(day + 1))
-        ordinary_kw = self._ordinary_kw(day) if usual_kw is None else usual_kw
+        ordinary_kw = self._ordinary.kw(day)
         self._usual_kw = float(ordinary_kw.mean())
         buys_ordinary = self.market.settings.commitment == "forecast"
         self._purchase = Purchase(self.market, day, ordinary_kw) if buys_ordinary else None
-
-    def _ordinary_kw(self, day: int) -> Floats:
-        """(step,): the feeder's expected load had there never been demand response, the same for every method."""
-        next_day, state = self._ordinary
-        for passing in range(next_day, day + 1):
-            first, stop = self._clock.day_start(passing), self._clock.day_start(passing + 1)
-            forecast = self.forecaster.forecast(first, stop, DAY_AHEAD_NOTICE_HOURS)
-            _, p_kw, q_kvar = self.fleet.advance(state, self.fleet.exposure(forecast, state), stop - first)
-        self._ordinary = (day + 1, state)
-        slots = Slots(self._clock.edges(first, stop, self.market.settings.settlement_minutes), self._clock.step_hours)
-        return slots.spread(self.observer.view(forecast, slots).solve(slots.mean(p_kw), slots.mean(q_kvar)).supply_kw)
 
 
 def exposure_in(sample: Sample, fleet: Fleet, state: Tables) -> Tables:
