@@ -25,7 +25,13 @@ def show(rows):
 
 def optimum():
     rows = {}
-    for rule, loss in [("constant", 0.0), ("constant", 0.2), ("square-summable", 0.0), ("harmonic", 0.0)]:
+    for rule, loss in [
+        ("constant", 0.0),
+        ("constant", 0.2),
+        ("square-summable", 0.0),
+        ("harmonic", 0.0),
+        ("harmonic", 0.2),
+    ]:
         problem, utility, agreed = negotiated(
             "six-laterals", {OPTIONS + "step_rule": rule, OPTIONS + "message_loss": loss}
         )
@@ -114,8 +120,10 @@ def history():
 
 def neighbourhood():
     rows = {}
-    for method, settlement in [("nodal-pricing", "two-stage"), ("incentive-admm", "incentives")]:
-        scenario = mosaik_dr.load_scenario("neighbourhood", {"control.method": method, "tariff.settlement": settlement})
+    as_in_the_papers = [("nodal-pricing", "two-stage", "schedule"), ("incentive-admm", "incentives", "forecast")]
+    for method, settlement, commitment in as_in_the_papers:
+        overrides = {"control.method": method, "tariff.settlement": settlement, "market.commitment": commitment}
+        scenario = mosaik_dr.load_scenario("neighbourhood", overrides)
         wall, cpu = time.perf_counter(), time.process_time()
         summary = mosaik_dr.run(scenario).summary
         keys = (

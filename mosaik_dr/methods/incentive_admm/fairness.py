@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Floats
+from mosaik_dr.core.arrays import Floats, kernel
 
 _LEAST_BILL_SHARE = 0.1  # of the mean bill; a rebate is a share of at least this much
 _MOST_STEPS = 20
@@ -31,15 +31,18 @@ class Fairness:
         for _ in range(_MOST_STEPS):
             p_kw = nearest(-(self._multiplier - self._multiplier.mean())[:, None] * slope)
             ahead = self._multiplier / step + self.differences(p_kw, price_per_kwh)
-            before, self._multiplier = self._multiplier, step * _beyond_ball(ahead, self._radius)
-            self._multiplier = np.clip(self._multiplier, -self._base, self._base)
+            before, self._multiplier = self._multiplier, step * _shrink(ahead, self._base / step, self._radius)
             if np.abs(self._multiplier - before).max() < 1e-5 * step:
                 break
         return p_kw
 
 
-def _beyond_ball(values: Floats, radius: float) -> Floats:
-    """What is left of the values after their projection on the ball Σ|x| ≤ radius."""
-    sums = np.cumsum(np.sort(np.abs(values))[::-1])
-    threshold = max(((sums - radius) / np.arange(1, len(values) + 1)).max(), 0)
-    return np.asarray(np.clip(values, -threshold, threshold))
+@kernel
+def _shrink(values: Floats, most: Floats, radius: float) -> Floats:
+    """The y within ±``most`` that minimises |y − values|² / 2 + radius × max |y|, by bisection on that maximum."""
+    low, high = 0.0, np.abs(values).max()
+    for _ in range(50):
+        level = (low + high) / 2
+        pull = (np.maximum(np.abs(values) - level, 0) * (most > level)).sum()
+        low, high = (level, high) if pull > radius else (low, level)
+    return np.asarray(np.sign(values) * np.minimum(np.abs(values), np.minimum(most, low)))

@@ -41,7 +41,9 @@ def plan(problem: Problem) -> Plan:
     phases = sparse.csr_array(feeder.model.terminals % 3 == np.arange(3)[:, None]) @ feeder.shares
     groups = sparse.csc_array(sparse.vstack([utility.shares, phases]))
     rho = _ROUNDING_PER_KW * problem.operator_terms.typical_per_kwh
-    round_in_turns(homes, agreed.p_kw, utility.shares.T @ price, rho, groups)
+    # Half of a re-plan's aim is the last plan, or runs would wander among equally good starts.
+    aim_kw = agreed.p_kw if problem.is_day_ahead else (agreed.p_kw + homes.current.p_kw) / 2
+    round_in_turns(homes, aim_kw, utility.shares.T @ price, rho, groups)
     p_kw, q_kvar, _ = homes.current
     memory = {"price": price, "is_priced": np.ones(len(problem.slots))}
     return Plan(homes.setpoints(), p_kw, q_kvar, agreed.prices, agreed.rounds, agreed.converged, memory)

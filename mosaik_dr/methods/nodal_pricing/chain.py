@@ -20,7 +20,7 @@ def solve_chains(units: Table, slots: Table, controls: Table, rows: Ints, cost_p
     ``units`` (device,): ``start``, and ``end_price`` per unit of the last state.
     ``slots`` (device, slot): the next state is ``decay × state + drift`` plus the controls' gains. It costs
     ``weight × (state − ideal)²`` and lies from ``low`` to ``high``, or as near as it can get.
-    ``controls`` (device, slot, control): ``most_kw``, ``gain`` and a further ``price`` per kW, and ``wear`` per kW squared.
+    ``controls`` (device, slot, control): ``most_kw``, ``gain`` and further ``price`` per kW, ``wear`` per kW².
     """
     _, count, kinds = controls.shape
     decisions = np.zeros((len(rows), count, kinds + 1))
