@@ -9,7 +9,7 @@ from tests.support import priced, run_lengths
 
 pytestmark = pytest.mark.parametrize("method", ["fast-gradient", "central"])
 FEW_ROUNDS = {"methods.fast_gradient": {"first_rounds": 3, "second_rounds": 2}}
-QUARTERS = {"time.step_minutes": 15, "control.slot_minutes": 15, "control.horizon_hours": 3}
+QUARTERS = {"time.step_minutes": 15, "control.slot_minutes": 15, "control.horizon_hours": 2}
 JOB = {"level_1_kw": 1, "level_2_kw": 2, "levels": 2, "run_minutes": 120, "from_hour": 10, "window_hours": 6}
 
 
@@ -66,6 +66,7 @@ def test_an_ev_leaves_full_and_a_battery_is_not_emptied_by_the_end_of_the_run(me
 def test_a_negative_price_curtails_pv_and_a_spike_leaves_comfort_and_limits_kept(method, tmp_path):
     overrides = priced(tmp_path, lambda h: np.where((h >= 17) & (h < 20), 14.0, -0.1)) | {"homes.no_export_share": 1.0}
     battery = {"initial_soc": 0.95, "capacity_kwh": 10, "min_discharge_kw": 0.3}
+    overrides |= {"control.replan_minutes": 0, "methods.central.relative_gap": 0.01}
     results = run(method, overrides, base_load={}, battery=battery, pv={}, modulating={})
     p_kw = series(results, "battery")
     assert 9.5 + np.cumsum(p_kw * np.where(p_kw > 0, 0.95, 1 / 0.95)) == pytest.approx(

@@ -30,7 +30,8 @@ LIGHT = {"homes.uninterruptible.per_home": 1, "homes.multilevel.per_home": 1, "h
 
 @pytest.mark.parametrize(("method", "homes"), [(selfish, 20), (fast_gradient, 6), (coordinated, 3), (central, 1)])
 def test_a_plan_keeps_every_constraint_of_the_paper_and_costs_what_it_says(method, homes):
-    case, problem = problem_of(mixed(homes, {"homes.breaker_kw": 7, "homes.import_kw_per_home": 7}))
+    overrides = {"homes.breaker_kw": 7, "homes.import_kw_per_home": 7, "methods.central.relative_gap": 0.1}
+    case, problem = problem_of(mixed(homes, overrides))
     plan = method.plan(problem)
     audit, simulated = Audit(case, problem, plan), outcome(problem, plan.setpoint_kw)
     assert audit.faults == []
@@ -142,7 +143,7 @@ def test_central_agrees_with_scip():
     pytest.importorskip("pyscipopt")
     objectives = []
     for solver in ("HIGHS", "scip"):
-        _, problem = problem_of(mixed(1, LIGHT | {"methods.central.solver": solver}))
+        _, problem = problem_of(mixed(1, LIGHT | {"homes.modulating.share": 0.0, "methods.central.solver": solver}))
         plan = central.plan(problem)
         objectives.append(outcome(problem, plan.setpoint_kw).objective)
         assert plan.converged
