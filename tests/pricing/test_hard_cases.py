@@ -42,7 +42,8 @@ CASES = [
 @both_methods
 @pytest.mark.parametrize(("case", "arguments"), CASES, ids=[case.__name__[5:50] for case, _ in CASES])
 def test_hard_case(method, case, arguments, tmp_path, monkeypatch):
-    run, quick = cases.run, FEW_ROUNDS | ({} if "wander" in case.__name__ else {"control.horizon_hours": 6})
+    looks_far = "wander" in case.__name__ or "run_ends" in case.__name__
+    run, quick = cases.run, FEW_ROUNDS | ({} if looks_far else {"control.horizon_hours": 6})
     monkeypatch.setattr(cases, "run", lambda name, given=None, **kinds: run(name, quick | (given or {}), **kinds))
     case(method, *arguments, *[tmp_path] * ("tmp_path" in inspect.signature(case).parameters))
 
