@@ -17,6 +17,8 @@ def shown(value):
         return "none"
     if isinstance(value, bool):
         return f"`{str(value).lower()}`"
+    if value == {}:
+        return "`{}`"
     if isinstance(value, list | tuple):
         return f"`[{', '.join(shown(end).strip('`') for end in value)}]`"
     return (

@@ -82,13 +82,13 @@ def check(scenario: Name = "neighbourhood", sets: Sets = None) -> None:
 def list_bundled() -> None:
     """Show the bundled scenarios, feeders and methods."""
     from mosaik_dr.core.bundled import bundled_scenarios
-    from mosaik_dr.methods import METHODS
+    from mosaik_dr.methods import known_methods
     from mosaik_dr.network.bundled import bundled_feeders
 
     first_lines = {name: path.read_text("utf-8").partition("\n")[0] for name, path in bundled_scenarios().items()}
     print_rows("Scenarios", {name: line.removeprefix("# ") for name, line in first_lines.items()})
     print_rows("Feeders", bundled_feeders())
-    print_rows("Methods", METHODS)
+    print_rows("Methods", known_methods())
 
 
 @app.command()

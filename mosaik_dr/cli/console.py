@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import typer
 from rich.console import Console
 
-from mosaik_dr.core.errors import InputError, RunError
+from mosaik_dr.core.errors import InputError, RunError, was_interrupted
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -26,7 +26,9 @@ def exit_status(interrupted: str = "") -> Iterator[None]:
     except (RunError, MemoryError) as error:
         err.print(f"The job failed: {error or 'out of memory'}", style="bold red")
         raise typer.Exit(1) from None
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not was_interrupted(error):
+            raise
         err.print(f"Interrupted. {interrupted}")
         raise typer.Exit(1) from None
 

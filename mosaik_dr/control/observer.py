@@ -39,8 +39,7 @@ class Observer:
         self._background_kva = background_kva(feeder)
         home_kw = np.full(fleet.homes, _UNRATED_KW)
         for device in fleet.devices:
-            if "rated_kw" in device.settings.parameters():
-                home_kw[device.home] += device.params["rated_kw"] / device.params["power_factor"]
+            home_kw[device.home] += np.nan_to_num(device.rated_kw) / device.params["power_factor"]
         self._outside_kva = np.zeros(len(self._background_kva), complex)
         self._reach_kva: Floats = connections.shares @ home_kw + 2 * np.abs(self._background_kva).sum(axis=1)
 

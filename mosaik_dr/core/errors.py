@@ -51,6 +51,13 @@ class Problems:
             raise InputError(*self._found)
 
 
+def was_interrupted(error: BaseException | None) -> bool:
+    """numba turns a Ctrl-C during its calls into the cause of a SystemError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else all of them."""
     names = list(known)

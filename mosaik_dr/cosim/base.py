@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import mosaik_api_v3
 import numpy as np
 
-from mosaik_dr.core.errors import InputError, RunError
+from mosaik_dr.core.errors import InputError, RunError, was_interrupted
 from mosaik_dr.cosim.attributes import Model
 from mosaik_dr.cosim.ports import Entity, Inputs, Ports
 from mosaik_dr.cosim.wire import pack, unpack
@@ -90,7 +90,7 @@ class CaseSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         except InputError as error:
             raise InputError(*(f"{self.sid} at time {time}: {problem}" for problem in error.problems)) from None
         except Exception as error:
-            if _was_interrupted(error):
+            if was_interrupted(error):
                 raise KeyboardInterrupt from None
             cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
             raise RunError(f"The simulator '{self.sid}' failed at time {time}. {cause}") from error
@@ -140,13 +140,6 @@ class CaseSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         if value is np.ma.masked:
             raise InputError(f"{eid}, {name}: this {model} has no such value. Connect another attribute or entity.")
         return bool(value) if isinstance(value, np.bool_) else float(value) / attribute.scale
-
-
-def _was_interrupted(error: BaseException | None) -> bool:
-    """numba turns a Ctrl-C during its calls into the cause of a SystemError."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
 
 
 def by_phase(field: str, whole: Any, phases: Any) -> dict[str, Any]:

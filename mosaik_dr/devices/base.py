@@ -50,6 +50,11 @@ class Device(ABC):
     def kvar_per_kw(self) -> Floats:
         return np.asarray(np.tan(np.arccos(self.params["power_factor"])))
 
+    @cached_property
+    def rated_kw(self) -> Floats:
+        """The greatest power; NaN for a kind that has no rating."""
+        return self.params["rated_kw"] if "rated_kw" in self.settings.parameters() else np.full(len(self), np.nan)
+
     def take(self, rows: Bools) -> Self:
         return replace(self, home=self.home[rows], params=self.params[rows])
 

@@ -1,9 +1,12 @@
 """What devices with up to three power levels and a daily window share."""
 
+from functools import cached_property
+
 import numpy as np
 from pydantic import Field
 
 from mosaik_dr.core.arrays import Floats, Table
+from mosaik_dr.devices.base import Device
 from mosaik_dr.devices.parameters import DeviceSettings, LevelCount
 
 
@@ -14,6 +17,14 @@ class LevelSettings(DeviceSettings):
 
     def device_names(self, kind: str) -> list[str]:
         return [f"{kind}_{number}" for number in range(1, self.per_home + 1)]
+
+
+class LevelDevice(Device):
+    relief = "lower"
+
+    @cached_property
+    def rated_kw(self) -> Floats:
+        return power_levels_kw(self.params)[:, -1]
 
 
 def per_level(params: Table, names: tuple[str, str, str]) -> Floats:

@@ -7,9 +7,9 @@ from pydantic import Field
 
 from mosaik_dr.core.arrays import Floats, Table, table
 from mosaik_dr.core.clock import Slots
-from mosaik_dr.devices.base import TOLERANCE, Device
+from mosaik_dr.devices.base import TOLERANCE
 from mosaik_dr.devices.habits import in_window
-from mosaik_dr.devices.levels import LevelSettings, per_level, power_levels_kw
+from mosaik_dr.devices.levels import LevelDevice, LevelSettings, per_level, power_levels_kw
 from mosaik_dr.devices.parameters import ClockHour, NonNegative, Positive
 from mosaik_dr.devices.tasks import Task, Terms
 from mosaik_dr.devices.tasks.levels import LevelsTask
@@ -29,9 +29,8 @@ class MultilevelSettings(LevelSettings):
     window_hours: ClockHour = Field((2.0, 5.0), description="For how long")
 
 
-class Multilevel(Device):
+class Multilevel(LevelDevice):
     kind = "multilevel"
-    relief = "lower"
 
     def initial_state(self, conditions: Conditions) -> Table:
         return table(len(self), level=0)

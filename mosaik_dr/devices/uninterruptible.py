@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 
 from mosaik_dr.core.arrays import Floats, Table, kernel, table
 from mosaik_dr.core.clock import Slots
-from mosaik_dr.devices.base import TOLERANCE, Device
-from mosaik_dr.devices.levels import LevelSettings, power_levels_kw
+from mosaik_dr.devices.base import TOLERANCE
+from mosaik_dr.devices.levels import LevelDevice, LevelSettings, power_levels_kw
 from mosaik_dr.devices.parameters import ClockHour, NonNegative, Positive, high
 from mosaik_dr.devices.tasks import Task, Terms
 from mosaik_dr.devices.tasks.run import RunTask, power_of_run
@@ -41,9 +41,8 @@ class UninterruptibleSettings(LevelSettings):
         return self
 
 
-class Uninterruptible(Device):
+class Uninterruptible(LevelDevice):
     kind = "uninterruptible"
-    relief = "lower"
 
     def band(self) -> tuple[Floats, Floats]:
         return np.zeros(len(self)), self._needed_kwh

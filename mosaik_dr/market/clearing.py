@@ -32,28 +32,29 @@ def with_import_limit(limits: PowerLimits, most_kw: Floats) -> PowerLimits:
 
 
 def clear(
-    wish_kw: Floats, rho_per_kw2h: float, balance: Balance, limits: PowerLimits, most_per_kwh: float, prices: Floats
+    wish_kw: Floats, rho: Floats | float, balance: Balance, limits: PowerLimits, most_per_kwh: float, prices: Floats
 ) -> Floats:
     """The power p (point, slot) that minimises ρ/2 × |p − wish|² plus the balance's cost, in each slot.
 
-    A kWh beyond a limit costs ``most_per_kwh``. ``prices`` (slot, limit + 1) holds the multipliers, the balance's
-    last; they are improved in place, one at a time (Hildreth's method), so a like problem's are a good start.
+    ρ is per kW² and hour, and may differ by slot. A kWh beyond a limit costs ``most_per_kwh``. ``prices`` (slot,
+    limit + 1) holds the multipliers, the balance's last; they are improved in place, one at a time (Hildreth's
+    method), so a like problem's are a good start.
     """
     gain = limits.gain
-    p_kw = (wish_kw - (gain.T @ prices[:, :-1].T + balance.gain * prices[:, -1]) / rho_per_kw2h).T.copy()
+    p_kw = (wish_kw - (gain.T @ prices[:, :-1].T + balance.gain * prices[:, -1]) / rho).T.copy()
     rows = gain.indptr.astype(np.int64), gain.indices.astype(np.int64), gain.data
     bounds = (np.ascontiguousarray(part) for part in (limits.low_kw, limits.high_kw, *balance))
-    _ascend(p_kw, prices, rho_per_kw2h, most_per_kwh, *rows, *bounds)
+    _ascend(p_kw, prices, np.full(len(p_kw), rho), most_per_kwh, *rows, *bounds)
     return np.ascontiguousarray(p_kw.T)
 
 
 @kernel
 def _ascend(
-    p_kw: Floats, prices: Floats, rho: float, most: float, start: Ints, point: Ints, gain: Floats,
+    p_kw: Floats, prices: Floats, rhos: Floats, most: float, start: Ints, point: Ints, gain: Floats,
     low_kw: Floats, high_kw: Floats, weight: Floats, target_kw: Floats, below: Floats, above: Floats,
 ) -> None:  # fmt: skip
     for t in range(len(p_kw)):
-        power, price = p_kw[t], prices[t]
+        power, price, rho = p_kw[t], prices[t], rhos[t]
         for _ in range(_MOST_SWEEPS):
             total_kw, give = 0.0, 0.0
             for i in range(len(power)):

@@ -32,13 +32,11 @@ class Market:
 
     def usual_kw(self, first: int, stop: int) -> Floats | None:
         """The feeder's mean load, where the scenario gives it."""
-        if self.settings.usual_kw is None:
-            return None
-        return np.asarray(np.array(self.settings.usual_kw)[self.clock.local_hours(first, stop).astype(int)])
+        return None if self.settings.usual_kw is None else self._hourly(self.settings.usual_kw, first, stop)
 
-    def node_quadratic_per_kw2h(self, nodes: int) -> float:
-        """The coefficient of a cost per node that adds up to the purchase's where all nodes draw alike."""
-        return nodes * self.settings.quadratic_per_kw2h
+    def quadratic_per_kw2h(self, first: int, stop: int) -> Floats:
+        factors = self.settings.quadratic_factors or [1.0] * 24
+        return self.settings.quadratic_per_kw2h * self._hourly(factors, first, stop)
 
     def day_ahead(self, first: int, stop: int) -> Floats:
         if self.price is not None:
@@ -64,7 +62,7 @@ class Market:
             price = self.day_ahead(first, stop)
             return price + tariff.markup_per_kwh, price if tariff.feed_in_per_kwh is None else feed_in
         if tariff.kind == "marginal" and (usual_kw := self.usual_kw(first, stop)) is not None:
-            marginal_per_kwh = self.day_ahead(first, stop) + 2 * self.settings.quadratic_per_kw2h * usual_kw
+            marginal_per_kwh = self.day_ahead(first, stop) + 2 * self.quadratic_per_kw2h(first, stop) * usual_kw
             return tariff.profit_factor * marginal_per_kwh, feed_in
         if tariff.kind == "flat":
             return np.full(stop - first, tariff.flat_per_kwh), feed_in
@@ -82,8 +80,12 @@ class Market:
 
     def stored_per_kwh(self, step: int, load_kw: float) -> float:
         """The operator's worth of a stored kWh at this step, on a feeder that usually draws ``load_kw``."""
-        price = np.median(self.day_ahead(step, step + self.clock.steps_in(60 * REFILL_HOURS)))
-        return max(float(price) + 2 * self.settings.quadratic_per_kw2h * load_kw, 0.0)
+        stop = step + self.clock.steps_in(60 * REFILL_HOURS)
+        marginal_per_kwh = self.day_ahead(step, stop) + 2 * self.quadratic_per_kw2h(step, stop) * load_kw
+        return max(float(np.median(marginal_per_kwh)), 0.0)
 
     def retail_stored_per_kwh(self, step: int) -> float:
         return max(float(np.median(self.retail(step, step + self.clock.steps_in(60 * REFILL_HOURS))[0])), 0.0)
+
+    def _hourly(self, values: list[float], first: int, stop: int) -> Floats:
+        return np.asarray(np.array(values)[self.clock.local_hours(first, stop).astype(int)])

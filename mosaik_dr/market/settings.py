@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat
 
 from mosaik_dr.core.settings import Hour, Settings
 from mosaik_dr.core.windows import Window
@@ -28,6 +28,9 @@ class MarketSettings(Settings):
         None, description="Without inputs.price, a constant in place of the synthetic day-ahead price"
     )
     quadratic_per_kw2h: float = Field(0.0, ge=0, description="An hour's purchase also costs this times kW squared")
+    quadratic_factors: Annotated[list[NonNegativeFloat], Field(min_length=24, max_length=24)] | None = Field(
+        None, description="Multiplies `quadratic_per_kw2h` in each local hour"
+    )
     buy_spread_per_kwh: float = Field(0.04, ge=0, description="Real-time energy costs this much more than day-ahead")
     sell_spread_per_kwh: float = Field(0.04, ge=0, description="A surplus earns this much less")
     import_limit_kw: float | None = Field(None, description="The contracted limit outside events")

@@ -18,7 +18,7 @@ def supply_terms(market: Market, forecast: Conditions, slots: Slots, committed_k
         len(slots),
         hours=slots.hours,
         price_per_kwh=slots.mean(market.day_ahead(slots.first, slots.stop)),
-        quadratic_per_kw2h=market.settings.quadratic_per_kw2h,
+        quadratic_per_kw2h=slots.mean(market.quadratic_per_kw2h(slots.first, slots.stop)),
         committed_kw=slots.mean(committed_kw),
         buy_per_kwh=slots.mean(buy_per_kwh),
         sell_per_kwh=slots.mean(sell_per_kwh),

@@ -15,7 +15,7 @@ from mosaik_dr.hems import Signal
 from mosaik_dr.methods.base import Method, Plan, Problem, terms_for
 
 _PASSES = 4
-_STATE_COLUMNS = ("air_c", "water_c", "stored_kwh")
+_STATE_COLUMNS = ("air_c", "water_c", "stored_kwh", "left_kwh")
 _DEVICE_COLUMNS = ["home", "device", "kind", "rated_kw", "state", "state_min", "state_max", "controllable"]
 
 
@@ -101,10 +101,9 @@ class Outlook:
         return [device for device in self._problem.fleet.devices if device.kind != "base_load"]
 
     def _describe(self, device: Device) -> pd.DataFrame:
-        rated_kw = device.params["rated_kw"] if "rated_kw" in device.settings.parameters() else np.nan
         state = _present_state(device, self._problem.state[device.name])
         willing = ~self._problem.fleet.opted_out[device.home]
-        values = (device.home, device.name, device.kind, rated_kw, state, *device.band(), willing)
+        values = (device.home, device.name, device.kind, device.rated_kw, state, *device.band(), willing)
         return pd.DataFrame(dict(zip(_DEVICE_COLUMNS, values, strict=True)))
 
     def _checked(self, name: str, values: ArrayLike, row: str, rows: int) -> Floats:

@@ -45,9 +45,7 @@ class Candidates:
             scale=1,
         )
         most_pu = settings.max_unbalance_percent / 100 * max(settings.v_min_pu, 0.9)
-        unbalance = table(
-            len(buses), kind=UNBALANCE, area=area_of[buses], low=-np.inf, high=most_pu, place=-1, scale=1
-        )
+        unbalance = table(len(buses), kind=UNBALANCE, area=area_of[buses], low=-np.inf, high=most_pu, place=-1, scale=1)
         current = table(
             3 * ends.sum(),
             kind=CONGESTION,

@@ -49,7 +49,7 @@ def _nodal_prices(day: Day) -> tuple[Floats, Floats]:
     """
     market, connections = day.case.market, day.case.connections
     shares = connections.shares[connections.terminals]
-    slope = 2 * market.node_quadratic_per_kw2h(shares.shape[0])
+    slope = 2 * shares.shape[0] * market.quadratic_per_kw2h(day.truth.first, day.truth.stop)
     agreed_kw = shares @ _declared_kw(day, "agreed")
     day_ahead = market.day_ahead(day.truth.first, day.truth.stop) + slope * agreed_kw
     network_change = np.zeros_like(agreed_kw)

@@ -23,7 +23,8 @@ _UNITS = {"voltage_low": "pu", "voltage_high": "pu", "no_power_flow": "kW", "pha
 
 def violations_table(day: Day) -> pd.DataFrame:
     """A network limit has a row per step for its worst place, and ``count`` says how many places break it."""
-    rows = sorted([*_network(day), *_import(day), *_homes(day), *_plans(day)], key=lambda row: row[0])
+    kinds = (_network, _import, _homes, _connections, _plans)
+    rows = sorted((row for kind in kinds for row in kind(day)), key=lambda row: row[0])
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table.insert(5, "excess", (table["value"] - table["limit"]).abs())
     return table.assign(time=day.times[table["time"].to_numpy()])
@@ -65,6 +66,17 @@ def _homes(day: Day) -> Iterator[_Row]:
                     "°C",
                     1,
                 )
+
+
+def _connections(day: Day) -> Iterator[_Row]:
+    """What the guard could not keep within a home's breaker or export limit."""
+    if day.case.fleet.limits is None:
+        return
+    names, p_kw = day.case.population["home"].to_numpy(), day.home_kva.real.T
+    breach_kw = day.case.fleet.limits.breach_kw(p_kw)
+    for home, step in np.argwhere(breach_kw):
+        kind, value = "breaker" if breach_kw[home, step] > 0 else "export", p_kw[home, step]
+        yield step, kind, f"home {names[home]}", value, value - breach_kw[home, step], "kW", 1
 
 
 def _plans(day: Day) -> Iterator[_Row]:

@@ -88,7 +88,8 @@ def build_case(scenario: Scenario) -> Case:
     series, own_series = reader.read("inputs", scenario.inputs), reader.read("forecast", scenario.forecast)
     reader.check_together(series)
     problems.raise_any()
-    assert not (feeder is None or connections is None or population is None or weather is None)
+    if feeder is None or connections is None or population is None or weather is None:
+        raise AssertionError("Whatever could not be read has been reported as a problem.")
 
     market = Market(clock, scenario.market, scenario.tariff, series.pop("price", None))
     truth = Surroundings(clock, weather, first, series, dice)

@@ -14,7 +14,7 @@ from filelock import FileLock
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
-from mosaik_dr.core.errors import InputError, RunError
+from mosaik_dr.core.errors import InputError, RunError, was_interrupted
 from mosaik_dr.results.comparison import RunRecord
 from mosaik_dr.studies.parcel import Parcel, unpack
 from mosaik_dr.studies.run import run
@@ -38,6 +38,8 @@ def execute(parcel: Parcel, case: int, seed: int) -> RunRecord:
             scenario, originals = unpack(parcel, Path(folder), _NO_LARGE_TABLES | {"seed": seed})
             results = run(scenario)
         except Exception as error:  # whatever ends this run, the others go on
+            if was_interrupted(error):
+                raise KeyboardInterrupt from None
             return RunRecord(case=case, seed=seed, error=restored(explain(error)))
     summary = {key: value for key, value in results.summary.items() if key != "fingerprint"}
     summary["assumptions"] = [restored(note) for note in summary["assumptions"]]

@@ -45,9 +45,7 @@ def test_resampling_gives_the_mean_of_each_steps_minutes(tmp_path_factory, file_
 
 
 def test_without_any_year_the_instants_are_kept(coded):
-    profile = load_profile(
-        coded("2024-07-01", "2024-07-03"), "power", clock("2024-07-02", zone="Europe/London")
-    )
+    profile = load_profile(coded("2024-07-01", "2024-07-03"), "power", clock("2024-07-02", zone="Europe/London"))
     assert profile.means(0, 3) == day_of(702, [1, 2, 3])
 
 
@@ -59,9 +57,7 @@ def test_another_year_is_refused_with_dates_and_a_hint(coded):
 def test_any_year_keeps_date_and_clock_time_across_zones(coded):
     source = coded("2012-03-01", "2012-04-30", "Australia/Sydney", any_year=True)
     assert load_profile(source, "power", clock("2024-04-10")).means(0, 24) == day_of(410)
-    assert load_profile(source, "power", clock("2024-03-31")).means(0, 23) == day_of(
-        331, [0, 1, *range(3, 24)]
-    )
+    assert load_profile(source, "power", clock("2024-03-31")).means(0, 23) == day_of(331, [0, 1, *range(3, 24)])
 
 
 def test_any_year_wraps_at_new_year_and_has_a_leap_day(coded):

@@ -181,9 +181,7 @@ def test_a_change_of_resolution_needs_both_ends(write):
 
 
 def test_meters_below_one_another_are_chosen_by_name(write):
-    lines = [
-        f"{meter},{time},{value * meter}" for meter in (7, 8) for time, value in zip(HOURS, RAMP, strict=True)
-    ]
+    lines = [f"{meter},{time},{value * meter}" for meter in (7, 8) for time, value in zip(HOURS, RAMP, strict=True)]
     path = write(["meter id,time,kW", *lines])
     assert_series(read_series(path, "8"), values=RAMP * 8)
     with pytest.raises(InputError, match="`column` to one of: '7', '8'"):
@@ -245,9 +243,7 @@ def test_any_way_of_saving_gives_the_right_values(
     stamps = times if stamp == "start" else times + step
     if stamp == "start plus step" and "%z" not in spelling.lower():
         stamps = times.tz_localize(None) + step
-    lines = [
-        f"{t:{spelling}}{marks[0]} {str(x).replace('.', marks[1])}" for t, x in zip(stamps, kwh, strict=True)
-    ]
+    lines = [f"{t:{spelling}}{marks[0]} {str(x).replace('.', marks[1])}" for t, x in zip(stamps, kwh, strict=True)]
     path = tmp_path_factory.getbasetemp() / "saved.csv"
     text = "\r\n".join(["Zähler", f"Zeit{marks[0]}KWH", *lines[:: -1 if newest_first else 1]])
     path.write_bytes(text.encode(encoding))

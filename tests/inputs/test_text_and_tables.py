@@ -9,9 +9,7 @@ from mosaik_dr.inputs import parse_numbers, read_table, read_text
 from mosaik_dr.inputs.limits import MAX_FILE_BYTES
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_text_is_the_same_in_any_encoding(write, encoding):
     assert read_text(write("name = 'Müller €'\r\nb = 1\r", encoding=encoding)) == "name = 'Müller €'\nb = 1\n"
 
@@ -123,9 +121,7 @@ def test_the_column_settles_its_decimal_mark(write, cells, numbers):
     np.testing.assert_array_equal(parse_numbers(table["x"]), numbers)
 
 
-@pytest.mark.parametrize(
-    "cells", [["1", "1.234"], ["1.5", "2,5"], ["1", "inf"], ["1", "1e999"], ["1", "7 kW"]]
-)
+@pytest.mark.parametrize("cells", [["1", "1.234"], ["1.5", "2,5"], ["1", "inf"], ["1", "1e999"], ["1", "7 kW"]])
 def test_doubtful_numbers_are_refused_with_their_line(write, cells):
     table = read_table(write(["bus;x", *[f"1;{cell}" for cell in cells]]))
     with pytest.raises(InputError, match=f"data.csv: line 3, column 'x': '{cells[1]}'"):

@@ -44,7 +44,7 @@ def solve_centrally(problem, utility):
         load_kw = load_kw + utility.shares[:, device.home] @ p_kw
     supply_kw = cp.Variable(load_kw.shape)
     balance = load_kw + utility.margin_kw == supply_kw
-    cost += (utility.slope / 2 * cp.sum(cp.square(supply_kw), axis=0)) @ hours
+    cost += cp.sum(cp.square(supply_kw), axis=0) @ (hours * utility.slope / 2)
     cost += cp.sum(supply_kw, axis=0) @ (hours * utility.balance.above_per_kwh)
     gain, low_kw, high_kw, _ = utility.limits
     carried_kw = gain @ supply_kw

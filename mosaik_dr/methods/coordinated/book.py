@@ -17,6 +17,7 @@ PROBES_KW = np.array([-15.0, -7.5, -3.5, -1.5, -0.5, 0.0, 0.5, 1.5, 3.5, 7.5, 15
 FINE_PROBES_KW = np.array([-15.0, -7.0, -4.0, -2.4, -1.2, -0.4, -0.08, 0.0, 0.08, 0.4, 1.2, 2.4, 4.0, 7.0, 15.0])
 _REACH_KW = 10.0  # limits that are further away than this are left out of a quote
 _PROBE_KVAR = 0.01
+_WALL_DOUBLES_KW = 10.0  # the wall steepens, so that a breach that cannot be avoided is spread thin
 
 
 class Penalty(NamedTuple):
@@ -59,7 +60,9 @@ def _limit_cost(penalty: Penalty, multiplier: float, excess_kw: float) -> float:
     """Per hour, up to a constant. Its slope is the multiplier plus stiffness × (excess + onset), within bounds."""
     price = max(multiplier + penalty.stiffness * (excess_kw + ONSET_KW), 0.0)
     capped = min(price, penalty.most)
-    return capped * (2 * price - capped) * (0.5 / penalty.stiffness) + penalty.wall * max(excess_kw, 0.0)
+    beyond_kw = max(excess_kw, 0.0)
+    wall = penalty.wall * beyond_kw * (1 + beyond_kw * (1 / _WALL_DOUBLES_KW))
+    return capped * (2 * price - capped) * (0.5 / penalty.stiffness) + wall
 
 
 @kernel

@@ -27,8 +27,8 @@ class Utility:
         """Sparse (node, home)."""
         nodes, homes = self.shares.shape
         least = _LEAST_QUADRATIC * terms.typical_per_kwh * nodes / homes
-        self.slope = 2 * max(problem.market.node_quadratic_per_kw2h(nodes), least)
-        """2a: the rise of a node's price per kW."""
+        self.slope = 2 * np.maximum(nodes * problem.supply["quadratic_per_kw2h"], least)
+        """(slot,) 2a: the rise of a node's price per kW. Nodes that draw alike together cost what the purchase does."""
         sigmas = -NormalDist().inv_cdf(options.shortfall_probability)
         spread_kw = np.sqrt(self.shares.power(2) @ variance_kw2)
         self.margin_kw = np.maximum(sigmas * spread_kw - options.shortfall_threshold_kw, 0)
