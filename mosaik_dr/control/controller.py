@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mosaik_dr.control.dispatcher import Dispatcher
 from mosaik_dr.control.estimator import Estimator
 from mosaik_dr.control.link import Link
-from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders, declared_kw
+from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders, Standing, declared_kw
 from mosaik_dr.control.observer import Observer
 from mosaik_dr.control.ordinary import OrdinaryLoad
 from mosaik_dr.control.purchase import Purchase
@@ -27,9 +28,9 @@ from mosaik_dr.network.snapshot import Measurement
 from mosaik_dr.uncertainty.dice import Dice
 from mosaik_dr.uncertainty.forecast import DAY_AHEAD_NOTICE_HOURS, Forecaster
 from mosaik_dr.uncertainty.sampling import Sample, Samples, SunshineSource
-from mosaik_dr.uncertainty.settings import DEFAULT_SCENARIOS, NoiseSettings
+from mosaik_dr.uncertainty.settings import DEFAULT_SCENARIOS, ForecastErrors, NoiseSettings
 
-_STOCHASTIC_METHODS = ("sp-admm",)
+_STOCHASTIC_METHODS = ("sp-admm", "trilevel")
 _USE_COLUMNS = {"base_load": "mean_kw", "water_heater": "flow_l_per_h"}
 
 
@@ -52,6 +53,8 @@ class Controller:
     orders: Orders | None = None
     """The plan in force."""
     memory: Mapping[str, Floats] = field(default_factory=dict)
+    sent: Orders | None = None
+    """The set-points that last went to the homes: a plan's, or those of a dispatch by priority."""
 
     def __post_init__(self) -> None:
         self._clock = self.market.clock
@@ -59,27 +62,44 @@ class Controller:
         self._ordinary = OrdinaryLoad(self.fleet, self.first_state, self.forecaster, self.market, self.observer)
         self._usual_kw = 0.0
         self._estimator = Estimator(self.fleet, self.forecaster, self.link, copy_tables(self.first_state))
+        self.dispatcher = Dispatcher(self.fleet, self._clock)
 
     def step(self, step: int, homes: HomeStates | None, grid: Measurement | None) -> Issue | None:
         """Take the measurements of the step before, and plan if it is time to."""
         if self._purchase is not None and grid is not None:
             self._purchase.record(step - 1, grid.p_kw)
-        if self.link.is_perfect:
-            return self.issue(self.problem(step, homes, grid)) if self._is_due(step) else None
         issue, measured = None, self.first_state if homes is None else homes.state
-        if self._is_due(step):
+        if self.link.is_perfect:
+            issue = self.issue(self.problem(step, homes, grid)) if self._is_due(step) else None
+            self.dispatch(step, measured)
+            return issue
+        if self._listens(step):
             self._estimator.receive(step, measured)
+        if self._is_due(step):
             heard = homes is not None and self.link.fates("grid", step, 1)[0].item()
             known = HomeStates(self._estimator.state, homes.load_kva if homes else np.zeros(0, complex))
             issue = self.issue(self.problem(step, known, grid if heard else None))
-        self._estimator.advance(step, measured, self.orders, self._is_due(step + self.link.late_steps))
+        self.dispatch(step, self._estimator.state)
+        self._estimator.advance(step, measured, self.sent, self._listens(step + self.link.late_steps))
         return issue
 
+    def dispatch(self, step: int, state: Tables) -> None:
+        """Turn the plan's quotas into set-points, if it has any and it is time to."""
+        if self.dispatcher.is_due(step) and not self.link.is_down(step):
+            self.sent = self.dispatcher.orders(step, state)
+
+    def foreseen_kw(self, problem: Problem) -> Mapping[str, Floats]:
+        """The set-points of the plan just issued: by slot, or by step as its quotas turn out under the forecast."""
+        if self.dispatcher.is_due(problem.slots.first):
+            return self.dispatcher.rehearse(problem)
+        return self.orders.setpoint_kw if self.orders else {}
+
     def remember(self) -> Memory:
-        return Memory(self.orders, self.memory, self._estimator.state)
+        return Memory(self.orders, self.memory, self._estimator.state, self.dispatcher.standing)
 
     def recall(self, memory: Memory) -> None:
-        self.orders, self.memory, self._estimator.state = memory
+        self.orders, self.memory, self._estimator.state, self.dispatcher.standing = memory
+        self.sent = self.orders
 
     def problem(self, step: int, homes: HomeStates | None = None, grid: Measurement | None = None) -> Problem:
         day = self._clock.day_of(step)
@@ -110,6 +130,8 @@ class Controller:
             generator=self.dice.generator("method", step),
             options=self.options,
         )
+        if self.settings.method == "trilevel":
+            return replace(problem, sunshine=self._sunshine(problem))
         return replace(problem, scenarios=self._scenarios(problem))
 
     def samples(self, problem: Problem, purpose: str = "scenarios") -> Samples:
@@ -132,10 +154,11 @@ class Controller:
                 raise SolveError("The controller is down.")
             plan, failure = _checked(self.method(problem)), None
             self.orders, self.memory = Orders(slots.edges, plan.setpoint_kw), plan.memory
+            self.sent, self.dispatcher.standing = self.orders, Standing(slots.edges, plan.quotas, plan.units_kva)
         except SolveError as error:
             plan, failure = thermostat.plan(problem), str(error)
         seconds = time.perf_counter() - began
-        feeder_kw = problem.network.solve(plan.p_kw, plan.q_kvar).supply_kw
+        feeder_kw = problem.network_under(plan.units_kva).solve(plan.p_kw, plan.q_kvar).supply_kw
         if self._purchase is None:
             wanted_kw = plan.memory.get("purchase_kw", feeder_kw)  # a two-stage method decides its purchase
             self._purchase = Purchase(self.market, self._clock.day_of(slots.first), slots.spread(wanted_kw))
@@ -155,12 +178,18 @@ class Controller:
             declared,
         )
 
-    def _scenarios(self, problem: Problem) -> Scenarios | None:
-        """None if none are wanted, or if nothing is uncertain."""
+    def _scenario_count(self) -> int:
+        """Zero if none are wanted, or if nothing is uncertain."""
         errors = self.forecaster.errors
-        by_default = DEFAULT_SCENARIOS * (self.settings.method in _STOCHASTIC_METHODS)
-        count = by_default if errors.scenarios is None else errors.scenarios
-        if not count or errors.kind == "perfect" or not self.forecaster.scale:
+        count = scenario_count(self.settings.method, errors)
+        return 0 if errors.kind == "perfect" or not self.forecaster.scale else count
+
+    def _sunshine(self, problem: Problem) -> tuple[Floats, Floats] | None:
+        count = self._scenario_count()
+        return self.samples(problem).reduce_sunshine(count) if count else None
+
+    def _scenarios(self, problem: Problem) -> Scenarios | None:
+        if not (count := self._scenario_count()):
             return None
         samples, nothing = self.samples(problem), np.zeros(problem.forecast.steps)
         load_kw, flow_l_per_h = (
@@ -169,6 +198,10 @@ class Controller:
         )
         kept, probability, _ = samples.reduce(count, load_kw, flow_l_per_h)
         return Scenarios([exposure_in(samples[number], self.fleet, problem.state) for number in kept], probability)
+
+    def _listens(self, step: int) -> bool:
+        """Whether the homes' states are wanted at this step."""
+        return self._is_due(step) or (self.dispatcher.is_due(step) and not self.link.is_down(step))
 
     def _is_due(self, step: int) -> bool:
         """An outage skips re-plans. At midnight it counts as a failed plan, as something must be bought."""
@@ -190,6 +223,12 @@ class Controller:
         self._usual_kw = float(ordinary_kw.mean())
         buys_ordinary = self.market.settings.commitment == "forecast"
         self._purchase = Purchase(self.market, day, ordinary_kw) if buys_ordinary else None
+
+
+def scenario_count(method: str, errors: ForecastErrors) -> int:
+    """How many scenarios are asked for, where anything is uncertain."""
+    by_default = method in _STOCHASTIC_METHODS or (method == "coordinated" and errors.uses_gan)
+    return DEFAULT_SCENARIOS * by_default if errors.scenarios is None else errors.scenarios
 
 
 def exposure_in(sample: Sample, fleet: Fleet, state: Tables) -> Tables:

@@ -31,6 +31,8 @@ def fingerprint(job: str, case: Case, texts: dict[str, str]) -> str:
     files = [source.file for _, source in (*scenario.inputs, *scenario.forecast) if hasattr(source, "file")]
     if isinstance(scenario.grid.feeder, str) and Path(scenario.grid.feeder).is_absolute():
         files.append(Path(scenario.grid.feeder))
+    if isinstance(scenario.forecast.sunshine, Path):
+        files.append(scenario.forecast.sunshine)
     for path in files:
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())

@@ -1,6 +1,7 @@
 """A scenario with its files read and its population drawn: everything that the simulators are built from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -16,13 +17,16 @@ from mosaik_dr.market.prices import Market
 from mosaik_dr.methods import load_method
 from mosaik_dr.network import Feeder, load_feeder, make_engine
 from mosaik_dr.network.connections import Connections
+from mosaik_dr.network.units import Units
 from mosaik_dr.scenario.homes_table import SERIES_COLUMNS, read_homes_table
 from mosaik_dr.scenario.population import build_fleet, connect, draw_population
 from mosaik_dr.scenario.schema import MOST_HOME_STEPS, Scenario
-from mosaik_dr.scenario.series import SeriesReader
+from mosaik_dr.scenario.series import HourlyRow, SeriesReader
+from mosaik_dr.scenario.sunshine import load_sunshine
 from mosaik_dr.uncertainty.conditions import Surroundings
 from mosaik_dr.uncertainty.dice import Dice
 from mosaik_dr.uncertainty.forecast import Forecaster
+from mosaik_dr.uncertainty.sampling import SunshineSource
 
 _SYNTHETIC = {"load": "Base load", "hot_water": "Hot-water use", "price": "The day-ahead price"}
 
@@ -38,11 +42,16 @@ class Case:
     truth: Surroundings
     forecaster: Forecaster
     market: Market
+    sunshine: SunshineSource | None
     assumptions: list[str]
 
     @property
     def link(self) -> Link:
         return Link(self.scenario.communication, self.clock, self.truth.dice)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.of(self.feeder, self.scenario.grid.units)
 
     def first_state(self) -> Tables:
         return self.fleet.initial_state(self.truth.between(0, 1))
@@ -63,6 +72,7 @@ class Case:
             self.link,
             dice,
             scenario.methods,
+            sunshine_source=self.sunshine,
         )
 
 
@@ -73,6 +83,9 @@ def build_case(scenario: Scenario) -> Case:
     with problems.collect("grid.feeder"):
         feeder = load_feeder(scenario.grid)
         make_engine(feeder, "power-grid-model")
+    with problems.collect("grid.units"):
+        if feeder is not None:
+            Units.of(feeder, scenario.grid.units)
     with problems.collect("homes.table" if scenario.homes.table else "homes"):
         given = read_homes_table(scenario.homes) if scenario.homes.table or scenario.homes.rows else None
         if feeder is not None:
@@ -87,6 +100,10 @@ def build_case(scenario: Scenario) -> Case:
         own_weather = _weather(scenario, "forecast", scenario.forecast.weather, first, reader)
     series, own_series = reader.read("inputs", scenario.inputs), reader.read("forecast", scenario.forecast)
     reader.check_together(series)
+    if scenario.grid.own_load_factors:
+        series["background_load"] = HourlyRow(clock, scenario.grid.own_load_factors)
+    with problems.collect("forecast.sunshine"):
+        sunshine, sunshine_notes = load_sunshine(scenario, series)
     problems.raise_any()
     if feeder is None or connections is None or population is None or weather is None:
         raise AssertionError("Whatever could not be read has been reported as a problem.")
@@ -97,6 +114,7 @@ def build_case(scenario: Scenario) -> Case:
         *feeder.assumptions,
         *_notes(scenario, feeder, given),
         *reader.notes,
+        *sunshine_notes,
         *(note for profile in reader.profiles for note in profile.assumptions),
     ]
     return Case(
@@ -109,6 +127,7 @@ def build_case(scenario: Scenario) -> Case:
         truth=truth,
         forecaster=Forecaster(truth, scenario.forecast, scenario.noise.scale, own_weather, own_series),
         market=market,
+        sunshine=sunshine,
         assumptions=list(dict.fromkeys(notes)),
     )
 
@@ -159,7 +178,8 @@ def _notes(scenario: Scenario, feeder: Feeder, given: pd.DataFrame | None) -> li
         if not getattr(scenario.inputs, key) and (key != "price" or scenario.market.day_ahead_per_kwh is None)
     ]
     for key, kept in (("background_load", "own_loads"), ("background_generation", "own_generators")):
-        if getattr(scenario.grid, kept) == "keep" and getattr(scenario.inputs, key) is None:
+        shaped = getattr(scenario.inputs, key) or (kept == "own_loads" and scenario.grid.own_load_factors)
+        if getattr(scenario.grid, kept) == "keep" and not shaped:
             notes.append(
                 f"The net's {kept.replace('_', ' ')} stay at their nominal power, as inputs.{key} is not given."
             )

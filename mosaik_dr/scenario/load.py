@@ -13,6 +13,7 @@ from mosaik_dr.scenario.case import build_case
 from mosaik_dr.scenario.explain import explain
 from mosaik_dr.scenario.file import as_tables, find_scenario, parse_setting, read_toml
 from mosaik_dr.scenario.schema import InputSettings, Scenario
+from mosaik_dr.uncertainty.settings import SUNSHINE_NAMES
 
 ScenarioLike = Scenario | str | Path | Mapping[str, Any]
 
@@ -112,6 +113,7 @@ def _anchored(key: str, value: Any) -> Any:
     is_feeder_file = key == "grid.feeder" and value not in bundled_feeders() and Path(value).suffix
     is_library = value.lower().startswith(("pandapower:", "simbench:"))
     is_path = key == "homes.table" or _names_file(key.removesuffix(".file").split("."))
+    is_path |= key == "forecast.sunshine" and value.strip() not in ("", *SUNSHINE_NAMES)
     return str(Path(value).expanduser().resolve()) if is_path or (is_feeder_file and not is_library) else value
 
 

@@ -68,6 +68,10 @@ class SeriesRows:
         joined = np.concatenate([self._day(day, typical) for day in days], axis=1)
         return np.asarray(joined[self._row, skip : skip + stop - first] * self._factor)
 
+    def has_days_before(self, days: int) -> bool:
+        """Whether the files reach that many days before the run."""
+        return all(shift - days in profile.day_shifts(abs(shift) + days) for profile, shift in self._distinct)
+
     def _read_day(self, day: int, typical: bool) -> Floats:
         first, stop = self._clock.day_start(day), self._clock.day_start(day + 1)
         rows = [(p.typical if typical else p.means)(first, stop, shift) for p, shift in self._distinct]

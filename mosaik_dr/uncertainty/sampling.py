@@ -14,6 +14,7 @@ from mosaik_dr.uncertainty.dice import Dice, bounded_noise
 from mosaik_dr.uncertainty.forecast import IRRADIANCE, autoregression, error_growth
 from mosaik_dr.uncertainty.reduction import Reduced, normalised, reduce_samples
 from mosaik_dr.uncertainty.settings import ForecastErrors, NoiseSettings
+from mosaik_dr.uncertainty.sun import clear_sky_w_m2
 
 SunshineSource = Callable[[Conditions, int, np.random.Generator], Floats]
 """Another source of PV scenarios: for a forecast and a count, sunshine (sample, step) as multiples of the forecast."""
@@ -31,7 +32,7 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Samples:
-    """``settings.samples`` equally likely futures, fixed by ``dice``.
+    """``settings.sample_count`` equally likely futures, fixed by ``dice``.
 
     Each error is a first-order autoregression. What the homes have in common is drawn for all samples, and the
     differences between homes only for a sample that is asked for.
@@ -46,13 +47,13 @@ class Samples:
     sunshine_source: SunshineSource | None = None
 
     def __len__(self) -> int:
-        return self.settings.samples
+        return self.settings.sample_count
 
     def __getitem__(self, number: int) -> Sample:
         weather, series, sunshine = self.forecast.weather.copy(), dict(self.forecast.series), self._sunshine[number]
         weather["outdoor_c"] = self._outdoor_c[number]
         for column in IRRADIANCE:
-            weather[column] *= sunshine
+            weather[column] *= self._daylight[number]
         if "pv" in series:
             series["pv"] = series["pv"] * sunshine
         conditions = replace(self.forecast, weather=weather, series=series)
@@ -62,11 +63,16 @@ class Samples:
         """Samples are told apart by their weather and by all homes' use, whose forecast (step,) is given."""
         quantities = [
             self._outdoor_c,
-            self._sunshine * self.forecast.weather["ghi_w_m2"],
+            self._sunshine * self._sunshine_forecast,
             self._use("load", self._mean_paths["load"]) * load_kw,
             self._use("hot_water", self._mean_paths["hot_water"]) * flow_l_per_h,
         ]
         return reduce_samples(normalised(quantities), count, self.settings.reduction)
+
+    def reduce_sunshine(self, count: int) -> tuple[Floats, Floats]:
+        """Told apart by sunshine alone: its multiples of the forecast's (scenario, step), and their probabilities."""
+        kept, probability, _ = reduce_samples(self._sunshine * self._sunshine_forecast, count, self.settings.reduction)
+        return self._sunshine[kept], probability
 
     @cached_property
     def _outdoor_c(self) -> Floats:
@@ -77,6 +83,25 @@ class Samples:
         if self.sunshine_source is not None:
             return self.sunshine_source(self.forecast, len(self), self.dice.generator("sunshine"))
         return np.clip(1 + self._weather_error("irradiance"), 0, 2)
+
+    @property
+    def _follows_pv_series(self) -> bool:
+        return self.sunshine_source is not None and "pv" in self.forecast.series
+
+    @cached_property
+    def _sunshine_forecast(self) -> Floats:
+        if self._follows_pv_series:
+            return np.asarray(np.nansum(self.forecast.series["pv"], axis=0))
+        return self.forecast.weather["ghi_w_m2"]
+
+    @cached_property
+    def _daylight(self) -> Floats:
+        """Multiples of irradiance. Those made for a PV series may not suit the weather, so a clear sky caps them."""
+        if not self._follows_pv_series:
+            return self._sunshine
+        weather = self.forecast.weather
+        to_clear = clear_sky_w_m2(weather) / np.maximum(weather["ghi_w_m2"], 1)
+        return np.asarray(np.minimum(self._sunshine, np.maximum(to_clear, 1)))
 
     def _weather_error(self, name: str) -> Floats:
         growth = error_growth(self.settings, self.forecast, self.notice_hours)

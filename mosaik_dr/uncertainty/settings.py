@@ -1,12 +1,17 @@
 """The ``[noise]`` and ``[forecast]`` tables."""
 
+from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mosaik_dr.core.settings import Settings
+from mosaik_dr.core.settings import Settings, resolve_path
 
 DEFAULT_SCENARIOS = 10
+DEFAULT_SAMPLES = 100
+GAN_CANDIDATES = 360
+"""30% of 1,200 generated days."""
+SUNSHINE_NAMES = ("sampled", "gan")
 
 
 class NoiseSettings(Settings):
@@ -49,12 +54,24 @@ class ForecastErrors(Settings):
     real_time_price: float = Field(0.2, ge=0, description="Likewise for real-time price series")
     correlation_hours: float = Field(4.0, gt=0, description="Correlation time of the errors")
     growth_hours: float = Field(6.0, gt=0, description="Lead at which an error has 63% of its full variance")
-    samples: int = Field(100, ge=1, le=1000, description="Futures drawn around the forecast for a plan over scenarios")
+    sunshine: Literal["sampled", "gan"] | Path = Field(
+        "sampled",
+        description='Sunshine in the scenarios: the forecast with a sampled error; `"gan"` for the bundled generator; '
+        "or a weights file from `train-gan`",
+    )
+    samples: int | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description=f"Futures drawn for a plan over scenarios; by default {DEFAULT_SAMPLES}, "
+        f"and {GAN_CANDIDATES} with a GAN",
+    )
     scenarios: int | None = Field(
         None,
         ge=0,
         le=200,
-        description=f"Samples kept to plan over; by default {DEFAULT_SCENARIOS} for sp-admm and 0 for other methods",
+        description=f"Samples kept to plan over; by default {DEFAULT_SCENARIOS} for sp-admm, for trilevel and, "
+        "with a GAN, for coordinated, else 0",
     )
     reduction: Literal["fast-forward", "backward", "backward-both"] = Field(
         "fast-forward",
@@ -62,8 +79,25 @@ class ForecastErrors(Settings):
     )
     spread: SampleSpread = SampleSpread()
 
+    @property
+    def uses_gan(self) -> bool:
+        return self.sunshine != "sampled"
+
+    @property
+    def sample_count(self) -> int:
+        return self.samples or (GAN_CANDIDATES if self.uses_gan else DEFAULT_SAMPLES)
+
+    @field_validator("sunshine", mode="before")
+    @classmethod
+    def _name_or_file(cls, value: object, info: ValidationInfo) -> str | Path:
+        if not isinstance(value, str | Path) or not str(value).strip():
+            raise ValueError('should be "sampled", "gan", or the path of a weights file')
+        return value if value in SUNSHINE_NAMES else resolve_path(value, info)
+
     @model_validator(mode="after")
-    def _enough_samples(self) -> Self:
-        if (self.scenarios or 0) > self.samples:
-            raise ValueError(f"scenarios ({self.scenarios}) exceeds samples ({self.samples}); change one of them")
+    def _consistent(self) -> Self:
+        if (self.scenarios or 0) > self.sample_count:
+            raise ValueError(f"scenarios ({self.scenarios}) exceeds samples ({self.sample_count}); change one of them")
+        if self.uses_gan and self.spread.irradiance is not None:
+            raise ValueError("spread.irradiance has no effect when sunshine comes from a GAN; remove one of them")
         return self

@@ -1,0 +1,1 @@
+"""Daily PV profiles from a generative adversarial network. Only ``training`` needs JAX."""
