@@ -21,7 +21,9 @@ def train_gan(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Another reading option, as date_order=dmy. Repeatable."),
     ] = None,
-    steps: Annotated[int, typer.Option(metavar="N", min=1, max=10**7, help="Updates of the generator.")] = 4000,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=10**7, help="Updates of the generator. [default: 4000]")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the training.")] = 1,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the weights file.")] = False,
     quiet: Quiet = False,
@@ -29,12 +31,12 @@ def train_gan(
     """Train a generator of PV scenarios on a history."""
     with console.exit_status("Nothing was written."):
         from mosaik_dr.scenario.file import parse_setting
-        from mosaik_dr.studies.train_gan import train_gan
+        from mosaik_dr.studies.train_gan import STEPS, train_gan
 
         named = {"column": column, "unit": unit, "timezone": timezone, "stamp": stamp}
         options = dict(map(parse_setting, sets or [])) | {k: v for k, v in named.items() if v is not None}
         with console.progress_bar("Training", quiet) as progress:
-            days, notes = train_gan(file, out, options, steps, seed, overwrite, progress)
+            days, notes = train_gan(file, out, options, steps or STEPS, seed, overwrite, progress)
         if not quiet:
             if notes:
                 console.out.print("Assumptions:", *notes, sep="\n- ")
