@@ -9,6 +9,7 @@ from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.devices.fleet import Tables
 from mosaik_dr.methods import selfish
 from mosaik_dr.methods.base import Plan, Problem
+from mosaik_dr.methods.quotas import Quota
 
 
 class HomeStates(NamedTuple):
@@ -30,6 +31,14 @@ class Orders(NamedTuple):
             return {}
         slot = np.searchsorted(self.edges, step, side="right") - 1
         return {name: values[:, [slot]] for name, values in self.setpoint_kw.items()}
+
+
+class Standing(NamedTuple):
+    """What the controller itself carries out of a plan, on the slots between ``edges``; see ``Plan``."""
+
+    edges: Ints
+    quotas: list[Quota]
+    units_kva: Complexes | None
 
 
 class Issue(NamedTuple):
@@ -63,3 +72,4 @@ class Memory(NamedTuple):
     orders: Orders | None
     of_method: Mapping[str, Floats]
     estimate: Tables
+    standing: Standing | None = None

@@ -12,6 +12,7 @@ from mosaik_dr.network import Feeder, GridSettings
 from mosaik_dr.network.connections import Connections
 from mosaik_dr.network.model import FeederModel
 from mosaik_dr.network.snapshot import Measurement
+from mosaik_dr.network.units import Units
 from mosaik_dr.uncertainty.conditions import Conditions
 
 _UNRATED_KW = 10.0  # allowed for in each home, for what has no rating
@@ -42,6 +43,8 @@ class Observer:
             home_kw[device.home] += np.nan_to_num(device.rated_kw) / device.params["power_factor"]
         self._outside_kva = np.zeros(len(self._background_kva), complex)
         self._reach_kva: Floats = connections.shares @ home_kw + 2 * np.abs(self._background_kva).sum(axis=1)
+        self._units = Units.of(feeder, settings.units)
+        self._reach_kva -= self._units.shares(np.arange(len(self._reach_kva))) @ np.abs(self._units.rated_kva)
 
     def view(
         self,
@@ -62,9 +65,12 @@ class Observer:
         other_kva = self._background_kva[terminals] @ slots.mean(background_factors(forecast))
         other_kva += outside_kva[terminals, None]
         bias = np.zeros(len(feeder.model.monitors))
+        units_kva = slots.mean(self._units.output_kva(forecast.weather["ghi_w_m2"]).real) + 0j
+        shares = self._units.shares(terminals)
         if measured is not None and home_kva is not None:
-            bias = _voltage_bias(feeder.model, feeder.shares @ home_kva + other_kva[:, 0], measured.vm_pu)
-        return NetworkView(feeder, other_kva, bias)
+            fed_kva = shares @ (measured.units_kva if len(measured.units_kva) else units_kva[:, 0])
+            bias = _voltage_bias(feeder.model, feeder.shares @ home_kva + other_kva[:, 0] + fed_kva, measured.vm_pu)
+        return NetworkView(feeder, other_kva + shares @ units_kva, bias, self._units, units_kva)
 
     @cached_property
     def _homes_on_feeder(self) -> HomesOnFeeder:

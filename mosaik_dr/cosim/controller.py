@@ -11,11 +11,12 @@ from mosaik_dr.cosim.attributes import CONTROLLER
 from mosaik_dr.cosim.base import CaseSimulator, Readings, by_phase
 from mosaik_dr.cosim.live import LiveCase
 from mosaik_dr.cosim.ports import Entity
+from mosaik_dr.cosim.wire import Dispatch
 from mosaik_dr.network.snapshot import Measurement
 
 
 class ControllerSimulator(CaseSimulator):
-    """``orders`` and ``issue`` are None in a step with no new plan, and ``memory`` in all but a day's last."""
+    """``orders`` and ``issue`` are None in a step with no new ones, and ``memory`` in all but a day's last."""
 
     models = CONTROLLER
 
@@ -52,11 +53,13 @@ class ControllerSimulator(CaseSimulator):
         if model == "Meter":
             prices = self._terminal_prices()
             return by_phase("price", prices.sum(axis=1) / np.maximum(prices.count(axis=1), 1), prices)
-        plan, slot = self._in_force, self._slot()
+        plan, slot, sent = self._in_force, self._slot(), self._controller.sent
+        units_kva = self._controller.dispatcher.units_kva(self._step)
         return {
             "plan_kw": np.nan if plan is None or slot is None else plan.feeder_kw[slot],
             "bought_kw": self._bought_kw[self._step],
-            "orders": self._controller.orders if plan is not None and plan is self._issue else None,
+            "orders": sent if sent is not None and sent.edges[0] == self._step else None,
+            "dispatch": None if units_kva is None else Dispatch(units_kva),
             "issue": self._issue,
             "prices": self._prices or None,
             "memory": self._controller.remember() if self.ends_day(self._step) else None,
@@ -76,7 +79,7 @@ class ControllerSimulator(CaseSimulator):
         )
         outside_kva = self.ports.bus_power_kva("Meter", buses)
         outside_kva = np.where(outside_kva != 0, outside_kva, measured.outside_kva)
-        return Measurement(vm_pu, measured.p_kw if np.isnan(p_kw) else p_kw, outside_kva)
+        return Measurement(vm_pu, measured.p_kw if np.isnan(p_kw) else p_kw, outside_kva, measured.units_kva)
 
     def _slot(self) -> int | None:
         if self._in_force is None or self._step >= self._in_force.edges[-1]:

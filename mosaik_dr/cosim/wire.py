@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_dr.control.inbox import Letter
-from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders
+from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders, Standing
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
+from mosaik_dr.methods.quotas import Quota
 from mosaik_dr.network.snapshot import Measurement, Snapshot
 from mosaik_dr.results.day import HomesStep
 
@@ -23,6 +24,12 @@ class BusPower(NamedTuple):
 
     bus: Ints
     load_kva: Complexes
+
+
+class Dispatch(NamedTuple):
+    """kW + j kvar (unit, 1) that the operator's units shall feed in during this step."""
+
+    units_kva: Complexes
 
 
 class Supplied(NamedTuple):
@@ -37,8 +44,11 @@ class Supplied(NamedTuple):
 _ARRAY, _MESSAGE = "__array__", "__message__"
 _MESSAGES: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (BusPower, HomesStep, HomeStates, Issue, Letter, Measurement, Memory, Orders, Snapshot, Supplied)
-}
+    for kind in (
+        BusPower, Dispatch, HomesStep, HomeStates, Issue, Letter, Measurement, Memory, Orders, Quota, Snapshot,
+        Standing, Supplied,
+    )
+}  # fmt: skip
 
 
 def pack(value: Any) -> Any:

@@ -135,6 +135,7 @@ def _connect(world: mosaik.World, roots: Mapping[str, Entity], records: Entity, 
     backward = [(grid, fleet, "measurement")]
     if controller := roots.get("controller"):
         world.connect(controller, fleet, "orders")
+        world.connect(controller, grid, "dispatch")
         world.connect(controller, records, "issue", "memory", "prices")
         backward += [(fleet, controller, "states"), (fleet, controller, "supplied"), (grid, controller, "measurement")]
     for source, target, name in backward:

@@ -35,6 +35,8 @@ class Device(ABC):
     homes: int
     clock: Clock
     noise: NoiseSettings
+    home_bus: Ints
+    """(home,) The bus index of every home, whether it has such a device or not."""
 
     kind: ClassVar[str]
     miss: ClassVar[Literal["comfort_violation_kh", "ev_shortfall_kwh", "curtailed_kwh"] | None] = None

@@ -1,15 +1,16 @@
-"""An electric vehicle that makes one trip a day and is charged at home.
+"""An electric vehicle that makes one trip a day and is charged at home, or at a station that is entered as its home.
 
 A trip's energy leaves the battery when the car is back, since only then can the home know it. Plans and the
 guard aim at the earliest departure that the noise allows.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from mosaik_dr.core.arrays import Floats, Table, kernel, table
+from mosaik_dr.core.arrays import Floats, Ints, Table, kernel, table
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.base import TOLERANCE, Device
 from mosaik_dr.devices.parameters import (
@@ -19,6 +20,7 @@ from mosaik_dr.devices.parameters import (
     NonNegative,
     Positive,
 )
+from mosaik_dr.devices.station import served
 from mosaik_dr.devices.store import StoreSettings, least_powers, unless_too_small
 from mosaik_dr.devices.tasks import Task, Terms
 from mosaik_dr.devices.tasks.storage import StorageTask
@@ -47,6 +49,7 @@ class EvSettings(StoreSettings):
         0.0, description="If above 0, replaces daily_km: a trip leads from the target to here, and the run starts here"
     )
     shortfall_cost_per_kwh: NonNegative = Field(1.0, description="Of leaving below the target")
+    chargers: NonNegative = Field(0.0, description="Above 0, such cars at one bus share this many; 0 for its own")
 
 
 class Ev(Device):
@@ -89,7 +92,42 @@ class Ev(Device):
         )
 
     def advance(self, state: Table, exposure: Table, setpoint_kw: Floats, meters: Table, trace: Table) -> None:
-        _advance(self.params, state, exposure, setpoint_kw, self.clock.step_hours, trace)
+        if not self.params["chargers"].any():
+            _advance(self.params, state, exposure, setpoint_kw, self.clock.step_hours, trace)
+            return
+        for step in range(exposure.shape[1]):
+            met, wanted_kw, record = (values[:, [step]].copy() for values in (exposure, setpoint_kw, trace))
+            _advance(self.params, state, met, wanted_kw, self.clock.step_hours, record)
+            self._turn_away(state, met[:, 0], wanted_kw[:, 0], record[:, 0])
+            trace[:, step] = record[:, 0]
+
+    @cached_property
+    def station(self) -> Ints:
+        """A number that the cars which share chargers have in common: their bus index. Negative for the others."""
+        return np.where(self.params["chargers"] > 0, self.home_bus[self.home], -1 - np.arange(len(self)))
+
+    @cached_property
+    def station_chargers(self) -> Floats:
+        """Of each car's station: the most that any of its cars names, rounded up."""
+        _, station = np.unique(self.station, return_inverse=True)
+        chargers = np.ones(len(self))
+        np.maximum.at(chargers, station, np.ceil(self.params["chargers"]))
+        return chargers[station]
+
+    def missing_kwh(self, state: Table) -> Floats:
+        """The electricity that it takes to reach the target."""
+        return np.asarray(np.maximum(self._target_kwh - state["stored_kwh"], 0) / self.params["efficiency"])
+
+    def _turn_away(self, state: Table, met: Table, wanted_kw: Floats, record: Table) -> None:
+        """Take back one step's charging from the cars that find no charger."""
+        p, hours, p_kw = self.params, self.clock.step_hours, record["p_kw"]
+        gain_kwh = hours * p_kw * np.where(p_kw > 0, p["efficiency"], 1 / p["discharge_efficiency"])
+        needed_hours = (self.missing_kwh(state) + gain_kwh / p["efficiency"]) / p["rated_kw"]
+        asking = np.abs(p_kw) > TOLERANCE
+        left = asking & ~served(self.station, self.station_chargers, asking, met["due_steps"] * hours - needed_hours)
+        state["stored_kwh"] -= left * gain_kwh
+        record["p_kw"][left], record["state"] = 0, state["stored_kwh"]
+        record["overridden"][left] = np.abs(wanted_kw[left]) > TOLERANCE
 
     def stored_kwh(self, state: Table, exposure: Table) -> Floats:
         return np.asarray(state["stored_kwh"] / self.params["efficiency"])

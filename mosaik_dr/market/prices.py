@@ -41,8 +41,8 @@ class Market:
     def day_ahead(self, first: int, stop: int) -> Floats:
         if self.price is not None:
             return np.asarray(self.price.values(first, stop)[0])
-        if self.settings.day_ahead_per_kwh is not None:
-            return np.full(stop - first, self.settings.day_ahead_per_kwh)
+        if (given := self.settings.day_ahead_per_kwh) is not None:
+            return self._hourly(given, first, stop) if isinstance(given, list) else np.full(stop - first, given)
         hour = np.floor(self.clock.local_hours(first, stop)) + 0.5
         return 0.06 + 0.15 * bump(hour, 8.0, 1.5) + 0.25 * bump(hour, 14.0, 3.5) + 0.75 * bump(hour, 19.0, 2.0)
 

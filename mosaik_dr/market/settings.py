@@ -1,11 +1,21 @@
 """The ``[market]`` and ``[tariff]`` tables."""
 
+import math
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, PlainValidator
 
 from mosaik_dr.core.settings import Hour, Settings
 from mosaik_dr.core.windows import Window
+
+
+def _constant_or_hourly(value: object) -> float | list[float] | None:
+    if value is None:
+        return None
+    hourly = value if isinstance(value, list) else [value] * 24
+    if len(hourly) != 24 or not all(type(price) in (int, float) and math.isfinite(price) for price in hourly):
+        raise ValueError("should be a number, or a list of 24 numbers")
+    return list(map(float, hourly)) if isinstance(value, list) else float(hourly[0])
 
 
 class LimitEvent(Window):
@@ -24,8 +34,9 @@ class MarketSettings(Settings):
         None,
         description="The feeder's mean load in each local hour; `forecast` buys this in place of the ordinary load",
     )
-    day_ahead_per_kwh: float | None = Field(
-        None, description="Without inputs.price, a constant in place of the synthetic day-ahead price"
+    day_ahead_per_kwh: Annotated[float | list[float] | None, PlainValidator(_constant_or_hourly)] = Field(
+        None,
+        description="Without inputs.price, in place of the synthetic price: a constant, or one for each local hour",
     )
     quadratic_per_kw2h: float = Field(0.0, ge=0, description="An hour's purchase also costs this times kW squared")
     quadratic_factors: Annotated[list[NonNegativeFloat], Field(min_length=24, max_length=24)] | None = Field(

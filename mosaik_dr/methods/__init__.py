@@ -18,6 +18,7 @@ METHODS = {
     "fast-gradient": "Mhanna et al.: a fast gradient method on the doubly smoothed dual",
     "admm": "Kou et al.: ADMM between homes and operator, on the forecast alone",
     "sp-admm": "Kou et al.: two-stage stochastic scheduling over reduced scenarios, by ADMM",
+    "trilevel": "Wang et al.: aggregators bid into a market with locational prices, and dispatch by priority",
     "nodal-pricing": "Moradzadeh and Tomsovic: dual decomposition with a price at each node",
     "incentive-admm": "Jeddi et al.: ADMM toward the day-ahead purchase, with rewards and penalties",
 }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Floats, Table
+from mosaik_dr.core.arrays import Complexes, Floats, Table
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.fleet import Fleet, Tables, copy_tables
 from mosaik_dr.devices.tasks import Terms
@@ -15,6 +15,7 @@ from mosaik_dr.hems import Households
 from mosaik_dr.hems.households import Scenarios, Solver
 from mosaik_dr.market.prices import Market
 from mosaik_dr.methods.network_view import NetworkView
+from mosaik_dr.methods.quotas import Quota
 from mosaik_dr.methods.reserve import holding_back
 from mosaik_dr.uncertainty.conditions import Conditions
 
@@ -41,6 +42,10 @@ class Plan:
     converged: bool = True
     memory: Mapping[str, Floats] = field(default_factory=dict)
     """What the method wants back at the next plan, laid on that plan's slots."""
+    quotas: list[Quota] = field(default_factory=list)
+    """In place of set-points: what groups of devices shall draw. The controller dispatches it every ten minutes."""
+    units_kva: Complexes | None = None
+    """(unit, slot): the dispatch of the operator's units, in which a PV plant's kW are the most that it may give."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,8 @@ class Problem:
     options: "MethodSettings"
     scenarios: Scenarios | None = None
     """Futures to plan over, besides the forecast."""
+    sunshine: tuple[Floats, Floats] | None = None
+    """Futures that differ in sunshine alone: multiples of the forecast's (scenario, step), and their probabilities."""
 
     @cached_property
     def exposure(self) -> Tables:
@@ -96,11 +103,20 @@ class Problem:
     def predict(self, setpoint_kw: Mapping[str, Floats]) -> tuple[Tables, Tables, Floats, Floats]:
         """What the homes would do, step by step, if the forecast came true.
 
-        Returns their last states, their traces, and kW and kvar (home, step).
+        Set-points are by slot or by step. Returns the last states, the traces, and kW and kvar (home, step).
         """
-        state = copy_tables(self.state)
-        per_step = {name: self.slots.spread(values) for name, values in setpoint_kw.items()}
-        return state, *self.fleet.advance(state, self.exposure, self.forecast.steps, per_step)
+        state, steps = copy_tables(self.state), self.forecast.steps
+        per_step = {name: kw if kw.shape[1] == steps else self.slots.spread(kw) for name, kw in setpoint_kw.items()}
+        return state, *self.fleet.advance(state, self.exposure, steps, per_step)
+
+    def network_under(self, units_kva: Complexes | None) -> NetworkView:
+        """The feeder if the operator's units follow this dispatch (unit, slot), or with None their rule."""
+        if units_kva is None:
+            return self.network
+        output_kva = self.network.units.output_kva(
+            self.forecast.weather["ghi_w_m2"], np.repeat(units_kva, self.slots.steps, 1)
+        )
+        return self.network.with_units(self.slots.mean(output_kva.real) + 1j * self.slots.mean(output_kva.imag))
 
 
 Method = Callable[[Problem], Plan]

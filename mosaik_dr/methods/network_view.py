@@ -1,6 +1,6 @@
 """The feeder as a method sees it: in terms of the homes' power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.network.connections import Connections
 from mosaik_dr.network.model import Estimate, FeederModel
+from mosaik_dr.network.units import Units
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,19 @@ class NetworkView:
     """``other_kva`` (terminal, slot) is what is expected besides the homes.
 
     ``bias`` (monitor,) is by how much the last measured magnitude exceeded the model's.
+    ``units_kva`` (unit, slot) is the output of the operator's units that ``other_kva`` counts.
     """
 
     feeder: HomesOnFeeder
     other_kva: Complexes
     bias: Floats
+    units: Units
+    units_kva: Complexes
+
+    def with_units(self, units_kva: Complexes) -> "NetworkView":
+        """The feeder with this output (unit, slot) instead."""
+        change_kva = self.units.shares(self.feeder.model.terminals) @ (units_kva - self.units_kva)
+        return replace(self, other_kva=self.other_kva + change_kva, units_kva=units_kva)
 
     def solve(self, p_kw: Floats, q_kvar: Floats) -> Estimate:
         """The AC flow for the homes' power (home, slot)."""

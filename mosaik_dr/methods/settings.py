@@ -7,6 +7,7 @@ from mosaik_dr.methods.fast_gradient.settings import FastGradientSettings
 from mosaik_dr.methods.incentive_admm.settings import IncentiveAdmmSettings
 from mosaik_dr.methods.nodal_pricing.settings import NodalPricingSettings
 from mosaik_dr.methods.sp_admm.settings import SpAdmmSettings
+from mosaik_dr.methods.trilevel.settings import TrilevelSettings
 
 
 class MethodSettings(Settings):
@@ -16,3 +17,4 @@ class MethodSettings(Settings):
     incentive_admm: IncentiveAdmmSettings = IncentiveAdmmSettings()
     nodal_pricing: NodalPricingSettings = NodalPricingSettings()
     sp_admm: SpAdmmSettings = SpAdmmSettings()
+    trilevel: TrilevelSettings = TrilevelSettings()

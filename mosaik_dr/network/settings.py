@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, NonNegativeFloat, ValidationInfo, model_validator
 
 from mosaik_dr.core.errors import suggest
 from mosaik_dr.core.settings import Settings, resolve_path
@@ -30,6 +30,24 @@ def _feeder_source(value: object, info: ValidationInfo) -> object:
         f"'{text}' is not a bundled feeder. {suggest(text, bundled_feeders())} Other feeders are given as "
         "a .json or .xlsx file, 'pandapower:<function>' or 'simbench:<code>'."
     )
+
+
+class UnitSettings(Settings):
+    """One of the operator's own units."""
+
+    kind: Literal["microturbine", "compensator", "pv"] = Field(description="A PV plant's ratings hold at 1,000 W/m².")
+    bus: int = Field(ge=0, le=2**53, description="Its pandapower bus index.")
+    rated_kw: float = Field(default=0.0, ge=0, le=1e6, description="The most that it generates.")
+    rated_kvar: float = Field(default=0.0, ge=0, le=1e6, description="The most reactive power, given or taken.")
+    bid_per_kwh: float = Field(default=0.0, ge=0, le=1e6, description="What its generation costs.")
+
+    @model_validator(mode="after")
+    def _is_rated(self) -> Self:
+        if self.kind == "compensator" and (self.rated_kw or self.bid_per_kwh or not self.rated_kvar):
+            raise ValueError("a compensator generates nothing; give it rated_kvar, and no rated_kw or bid_per_kwh.")
+        if self.kind != "compensator" and not self.rated_kw:
+            raise ValueError(f"a unit of the kind '{self.kind}' needs a rated_kw above 0; add it.")
+        return self
 
 
 class GridSettings(Settings):
@@ -63,6 +81,10 @@ class GridSettings(Settings):
     own_generators: Literal["replace", "keep"] = Field(
         default="replace", description="Whether the net's own generators are taken out or keep feeding in."
     )
+    own_load_factors: Annotated[list[NonNegativeFloat], Field(min_length=24, max_length=24)] | None = Field(
+        default=None, description="Multiplies the net's own loads in each local hour, if they are kept."
+    )
+    units: list[UnitSettings] = Field(default=[], description="The operator's own units, which `trilevel` dispatches.")
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:

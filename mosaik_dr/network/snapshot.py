@@ -10,6 +10,8 @@ from mosaik_dr.network.flow import Flow
 from mosaik_dr.network.limits import Breach, check_limits, check_phase_balance
 from mosaik_dr.network.settings import GridSettings
 
+_NO_UNITS: Complexes = np.zeros(0, complex)
+
 
 class Snapshot(NamedTuple):
     """Where the power flow has no solution, the supply is the load alone and all that needs a solution is NaN."""
@@ -25,6 +27,8 @@ class Snapshot(NamedTuple):
     unbalance_percent: float
     loading_percent: float
     breaches: list[Breach]
+    units_kva: Complexes = _NO_UNITS
+    """(unit,) What the operator's units feed in; ``load_kva`` counts it."""
 
     @classmethod
     def of(cls, feeder: Feeder, settings: GridSettings, load_kva: Complexes, flow: Flow | None) -> "Snapshot":
@@ -47,4 +51,6 @@ class Measurement(NamedTuple):
     """(bus, 3)"""
     p_kw: float
     outside_kva: Complexes
-    """(bus, 3) Power that is neither the homes' nor the net's own."""
+    """(bus, 3) Power that is neither the homes' nor the net's own, nor that of the operator's units."""
+    units_kva: Complexes = _NO_UNITS
+    """(unit,) What those feed in; empty if it is not measured."""

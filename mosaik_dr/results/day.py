@@ -74,6 +74,8 @@ class Day:
             {
                 "time": self.times,
                 **{name: self.per_step(name) for name in ("p_kw", "q_kvar", "loss_kw")},
+                "units_kw": self.per_step("units_kva").real.sum(axis=1),
+                "units_kvar": self.per_step("units_kva").imag.sum(axis=1),
                 "day_ahead_kw": self.purchase_kw,
                 "v_min_pu": vm_pu.min(axis=(1, 2)),
                 "v_max_pu": vm_pu.max(axis=(1, 2)),

@@ -23,6 +23,7 @@ _LIBRARIES = (
     "cvxpy",
     "highspy",
 )
+_ENERGY_COSTS = ("purchase_cost", "imbalance_cost", "peak_charge", "generation_cost")
 _GREATEST = ("peak_kw", "v_max_pu", "unbalance_percent", "loading_percent")
 _NOT_SUMMED = (*_GREATEST, "v_min_pu", "date", "stored_kwh", "mean_kw")
 
@@ -61,6 +62,7 @@ def days_table(day: Day, feeder: pd.DataFrame, bills: pd.DataFrame) -> pd.DataFr
         **{name: feeder[name].max() for name in ("v_max_pu", "unbalance_percent", "loading_percent")},
         "violation_minutes": int(feeder["violated"].sum()) * clock.step_minutes,
         **settle_supply(day.case.market, day.truth, load_kw, day.purchase_kw),
+        "generation_cost": day.case.units.cost_per_hour(day.per_step("units_kva").T).sum() * clock.step_hours,
         **{name: bills[name].sum() for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")},
         "homes_payment": bills["bill"].sum(),
         "stored_kwh": day.homes[-1].stored_kwh,
@@ -75,7 +77,7 @@ def summarise(case: Case, days: pd.DataFrame) -> dict[str, Any]:
     worth_per_kwh = case.market.stored_per_kwh(int(figures["steps"]), last["mean_kw"])
     figures["stored_change_kwh"] = last["stored_kwh"] - first_stored_kwh(case)
     figures["stored_energy_cost"] = -worth_per_kwh * figures["stored_change_kwh"]
-    figures["energy_cost"] = sum(figures[name] for name in ("purchase_cost", "imbalance_cost", "peak_charge"))
+    figures["energy_cost"] = sum(figures[name] for name in _ENERGY_COSTS)
     figures["operator_balance"] = figures["homes_payment"] - figures["energy_cost"]
     parts = ("energy_cost", "discomfort_cost", "ev_shortfall_cost", "stored_energy_cost")
     figures["total_cost"] = sum(figures[name] for name in parts)

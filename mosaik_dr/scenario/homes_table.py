@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from mosaik_dr.core.arrays import Ints
 from mosaik_dr.core.errors import InputError, Problems, suggest
 from mosaik_dr.core.spreadsheet import as_text, from_text
 from mosaik_dr.devices.parameters import DeviceSettings
@@ -32,6 +33,7 @@ def read_homes_table(settings: HomesSettings) -> pd.DataFrame:
     parameters = [f"{name}.{key}" for name, (_, own) in devices.items() for key in own.parameters()]
     known = [
         "home",
+        "count",
         "bus",
         "phase",
         "opt_out",
@@ -47,10 +49,11 @@ def read_homes_table(settings: HomesSettings) -> pd.DataFrame:
     problems, columns = Problems(), {}
     if not 1 <= len(cells) <= MOST_HOMES:
         raise InputError(f"{path}: has {len(cells):,} rows; give one for each home, at most {MOST_HOMES:,}.")
-    if settings.count not in (None, len(cells)):
-        problems.add(f"{path}: has {len(cells)} rows, but homes.count is {settings.count}. Remove homes.count.")
+    repeats = _repeats(cells, path)
+    if settings.count not in (None, repeats.sum()):
+        problems.add(f"{path}: has {repeats.sum()} rows, but homes.count is {settings.count}. Remove homes.count.")
     for name in filter(None, cells.columns):
-        if name.startswith(_FREE_TEXT):
+        if name.startswith(_FREE_TEXT) or name == "count":
             continue
         if name not in known:
             problems.add(f"{path}: unknown column '{name}'. {suggest(name, known)} Free text goes in 'note'.")
@@ -63,9 +66,23 @@ def read_homes_table(settings: HomesSettings) -> pd.DataFrame:
         with problems.collect(str(path)):
             _settle_device(given, name, own)
     problems.raise_any()
-    given = given.reset_index(drop=True)
+    given = given.iloc[np.repeat(np.arange(len(given)), repeats)].reset_index(drop=True)
     given.attrs = {"assumptions": [f"{path.name}: {note}" for note in cells.attrs["assumptions"]]}
     return given
+
+
+def _repeats(cells: pd.DataFrame, path: Path) -> Ints:
+    """How many homes each row stands for."""
+    if "count" not in cells:
+        return np.ones(len(cells), np.int64)
+    column = cells["count"]
+    counts = pd.Series(parse_numbers(column), column.index).fillna(1)
+    _refuse(column[(counts % 1 > 0) | (counts < 1)], "should be a whole number of homes, from 1 on", path)
+    if "home" in cells:
+        _refuse(column[counts > 1], "gives several homes one name; remove the column 'home'", path)
+    if counts.sum() > MOST_HOMES:
+        raise InputError(f"{path}: the column 'count' adds up to more than {MOST_HOMES:,} homes. Lower it.")
+    return np.asarray(counts, np.int64)
 
 
 def _inline(rows: list[str]) -> pd.DataFrame:

@@ -63,12 +63,12 @@ def draw_population(settings: HomesSettings, feeder: Feeder, dice: Dice, given: 
 
 
 def build_fleet(population: pd.DataFrame, settings: HomesSettings, clock: Clock, noise: NoiseSettings) -> Fleet:
-    devices = []
+    devices, bus = [], population["bus"].to_numpy(np.int64)
     for name, (kind, own) in devices_of(settings).items():
         home = np.flatnonzero(population.get(name, []))
         if len(home):
             params = table(len(home), **{key: population[f"{name}.{key}"].to_numpy()[home] for key in own.parameters()})
-            devices.append(KINDS[kind](name, home, params, own, len(population), clock, noise))
+            devices.append(KINDS[kind](name, home, params, own, len(population), clock, noise, bus))
     return Fleet(tuple(devices), population["opt_out"].to_numpy(bool), _limits(population))
 
 

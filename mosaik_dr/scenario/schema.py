@@ -195,6 +195,10 @@ class Scenario(Settings):
         for key, kept in (("background_load", "own_loads"), ("background_generation", "own_generators")):
             if getattr(self.inputs, key) and getattr(self.grid, kept) != "keep":
                 found[f"inputs.{key}"] = f'has no effect unless grid.{kept} = "keep"; set that, or remove this key.'
+        if self.grid.own_load_factors and (self.grid.own_loads != "keep" or self.inputs.background_load):
+            found["grid.own_load_factors"] = (
+                'needs grid.own_loads = "keep" and no inputs.background_load; change those, or remove this key.'
+            )
         for key in Files.model_fields:
             if getattr(self.forecast, key) is None:
                 continue

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from mosaik_dr.core.arrays import Floats
 from mosaik_dr.core.clock import Clock
 from mosaik_dr.core.errors import InputError, Problems
 from mosaik_dr.inputs import Profile, SeriesSource, load_profile, load_profiles
@@ -13,6 +14,16 @@ from mosaik_dr.scenario.homes_table import SERIES_COLUMNS
 from mosaik_dr.scenario.schema import Files, HomeSeries, RatedSeries
 from mosaik_dr.uncertainty.conditions import SeriesRows
 from mosaik_dr.uncertainty.dice import Dice
+
+
+class HourlyRow(SeriesRows):
+    """One row that has the same value in each local hour of every day."""
+
+    def __init__(self, clock: Clock, hourly: list[float]) -> None:
+        self._clock, self._hourly = clock, np.array(hourly)
+
+    def values(self, first: int, stop: int, typical: bool = False) -> Floats:
+        return np.asarray(self._hourly[None, self._clock.local_hours(first, stop).astype(int)])
 
 
 @dataclass

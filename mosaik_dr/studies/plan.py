@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from mosaik_dr.control.observer import background_factors, background_kva
 from mosaik_dr.core.errors import RunError
 from mosaik_dr.methods.bound import lower_bound
@@ -33,7 +35,9 @@ def plan(
     issue = controller.issue(problem)
     if controller.orders is None:
         raise RunError(f"No day-ahead plan was found: {issue.failure}")
-    objective = outcome(problem, controller.orders.setpoint_kw).objective
+    standing = controller.dispatcher.standing
+    setpoint_kw = controller.foreseen_kw(problem)
+    objective = outcome(problem, setpoint_kw, standing.units_kva if standing else None).objective
     least = lower_bound(problem, controller.orders.setpoint_kw) if bound else None
 
     engine, fleet = make_engine(case.feeder, case.scenario.grid.engine), problem.fleet
@@ -41,12 +45,16 @@ def plan(
     state = case.first_state()
     for step in range(case.clock.steps):
         exposure = {name: values[:, [step]].copy() for name, values in problem.exposure.items()}
-        traces, p_kw, q_kvar = fleet.advance(state, exposure, 1, controller.orders.at(step))
+        controller.dispatch(step, state)
+        traces, p_kw, q_kvar = fleet.advance(state, exposure, 1, (controller.sent or controller.orders).at(step))
         stored_kwh = fleet.stored_kwh(state, {name: values[:, 0] for name, values in exposure.items()})
         homes = HomesStep({name: trace[:, 0] for name, trace in traces.items()}, (p_kw + 1j * q_kvar)[:, 0], stored_kwh)
         load_kva = case.connections.to_buses(homes.load_kva) + other_kva[:, step].reshape(-1, 3)
+        ghi_w_m2 = problem.forecast.weather["ghi_w_m2"][[step]]
+        units_kva = case.units.output_kva(ghi_w_m2, controller.dispatcher.units_kva(step))[:, 0]
+        np.subtract.at(load_kva, case.units.bus, units_kva[:, None] / 3)
         grid = Snapshot.of(case.feeder, case.scenario.grid, load_kva, engine.solve(load_kva))
-        recorder.record(homes, grid, None if step else issue, {})
+        recorder.record(homes, grid._replace(units_kva=units_kva), None if step else issue, {})
     return recorder.finish(
         {
             "objective": objective,

@@ -22,6 +22,8 @@ _PASSES = 16  # of the fast solver, whose schedules cut the proofs short
 
 def lower_bound(problem: Problem, setpoint_kw: Mapping[str, Floats]) -> float:
     """The set-points of any plan start the search for prices. Losses count as zero, and network limits not at all."""
+    if len(problem.network.units):
+        raise InputError("--bound: the bound does not cover the operator's units. Leave out --bound, or grid.units.")
     dual = Dual(problem, setpoint_kw)
     return dual.supply_value + sum(dual.proven_value(home) for home in range(problem.fleet.homes))
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Floats
+from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.market.supply import supply_costs_per_hour
 from mosaik_dr.methods.base import Problem
 
@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
     objective: float
 
 
-def outcome(problem: Problem, setpoint_kw: Mapping[str, Floats]) -> Outcome:
+def outcome(problem: Problem, setpoint_kw: Mapping[str, Floats], units_kva: Complexes | None = None) -> Outcome:
     state, traces, p_kw, q_kvar = problem.predict(setpoint_kw)
     own_cost = np.zeros(problem.fleet.homes)
     for device in problem.fleet.devices:
@@ -31,8 +31,11 @@ def outcome(problem: Problem, setpoint_kw: Mapping[str, Floats]) -> Outcome:
         change_kwh = change_kwh - device.stored_kwh(problem.state[name], exposure[:, 0])
         own_cost[device.home] += traces[name]["discomfort"].sum(axis=1) - problem.stored_per_kwh * change_kwh
     p_kw, q_kvar = problem.slots.mean(p_kw), problem.slots.mean(q_kvar)
-    feeder_kw = problem.network.solve(p_kw, q_kvar).supply_kw
-    return Outcome(p_kw, feeder_kw, own_cost, supply_cost(problem, feeder_kw) + float(own_cost.sum()))
+    network = problem.network_under(units_kva)
+    feeder_kw = network.solve(p_kw, q_kvar).supply_kw
+    generation_cost = network.units.cost_per_hour(network.units_kva) @ problem.slots.hours
+    objective = supply_cost(problem, feeder_kw) + float(generation_cost + own_cost.sum())
+    return Outcome(p_kw, feeder_kw, own_cost, objective)
 
 
 def supply_cost(problem: Problem, feeder_kw: Floats) -> float:

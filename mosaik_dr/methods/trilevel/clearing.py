@@ -1,0 +1,81 @@
+"""The market cleared as one linear program: for given loads, or for aggregators that take prices as given."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mosaik_dr.core.arrays import Floats, Ints
+from mosaik_dr.methods.trilevel.aggregate import Aggregate, add_bids
+from mosaik_dr.methods.trilevel.market import Market
+from mosaik_dr.methods.trilevel.program import Program
+
+ROOM_KW = 0.01
+"""The operator can keep every limit with this much to spare, or else prices would have no bound."""
+COST_SCALE = 1e3
+_BREACH_TIMES_HIGHEST_PRICE = 1e3
+_ROUNDING_KW = 1e-6
+_ROWS_AT_A_TIME = 4
+
+
+class Outcome(NamedTuple):
+    """The loads (aggregate, slot), and for each auction its offers and its rows' multipliers."""
+
+    kw: Floats
+    offers: list[Floats]
+    duals: list[Floats]
+
+
+def clear(market: Market, bids: Sequence[Aggregate] | Floats, room_kw: float = 0.0) -> Outcome:
+    """The least cost of generation. Limits are soft at a high price, and join the program once they are broken."""
+    watched: list[Ints] = [np.zeros(0, np.int64) for _ in market.auctions]
+    while True:
+        outcome, complete = _clear_with(market, bids, watched, room_kw), True
+        for number, (auction, offers) in enumerate(zip(market.auctions, outcome.offers, strict=True)):
+            slack_kw = auction.slack(offers, outcome.kw[:, auction.slot]) - room_kw
+            slack_kw[watched[number]] = 0
+            worst = np.argsort(slack_kw, kind="stable")[: _ROWS_AT_A_TIME + len(watched[number])]
+            if len(broken := worst[slack_kw[worst] < -_ROUNDING_KW]):
+                watched[number], complete = np.append(watched[number], broken), False
+        if complete:
+            return outcome
+
+
+def made_feasible(market: Market, bids: Sequence[Aggregate]) -> tuple[Market, Outcome, float]:
+    """The market with the limits that nobody can keep moved out, a point well inside it, and the farthest move."""
+    outcome, auctions, moved_kw = clear(market, bids, 2 * ROOM_KW), [], 0.0
+    for auction, offers in zip(market.auctions, outcome.offers, strict=True):
+        lack_kw = np.maximum(2 * ROOM_KW - auction.slack(offers, outcome.kw[:, auction.slot]), 0)
+        auctions.append(replace(auction, need=auction.need - lack_kw))
+        moved_kw = max(moved_kw, lack_kw.max(initial=0))
+    return replace(market, auctions=auctions), outcome, moved_kw
+
+
+def duality_gap(market: Market, outcome: Outcome) -> float:
+    """Clear again at the outcome's loads: by how much that cost exceeds the dual value of the outcome's prices."""
+    again = clear(market, outcome.kw)
+    return sum(
+        auction.hours * abs(auction.cost @ offers - auction.dual_value(duals, outcome.kw[:, auction.slot]))
+        for auction, offers, duals in zip(market.auctions, again.offers, outcome.duals, strict=True)
+    )
+
+
+def _clear_with(market: Market, bids: Sequence[Aggregate] | Floats, watched: list[Ints], room_kw: float) -> Outcome:
+    program = Program(COST_SCALE / market.highest_per_kwh)
+    if isinstance(bids, np.ndarray):
+        kw = program.variables(bids.size, bids.ravel(), bids.ravel()).reshape(bids.shape)
+    else:
+        kw = add_bids(program, bids, market.base_per_kwh * market.hours)
+    offers, rows = [], []
+    for whole, chosen in zip(market.auctions, watched, strict=True):
+        auction, breach = whole.only(chosen), program.variables(len(chosen))
+        offers.append(program.variables(len(auction.cost), auction.low, auction.high))
+        program.pay(offers[-1], auction.hours * auction.cost)
+        program.pay(breach, auction.hours * _BREACH_TIMES_HIGHEST_PRICE * market.highest_per_kwh)
+        terms = (auction.gain, offers[-1]), (-auction.pull, kw[:, auction.slot]), (1.0, breach)
+        rows.append(program.require(*terms, low=auction.need + room_kw))
+    solution, duals = program.solve(), [np.zeros(len(auction.need)) for auction in market.auctions]
+    for auction, own, chosen, at in zip(market.auctions, duals, watched, rows, strict=True):
+        own[chosen] = np.maximum(solution.duals[at], 0) / auction.hours
+    return Outcome(solution.values[kw], [solution.values[at] for at in offers], duals)
