@@ -65,7 +65,7 @@ class Observer:
         other_kva = self._background_kva[terminals] @ slots.mean(background_factors(forecast))
         other_kva += outside_kva[terminals, None]
         bias = np.zeros(len(feeder.model.monitors))
-        units_kva = slots.mean(self._units.output_kva(forecast.weather["ghi_w_m2"]).real) + 0j
+        units_kva = slots.mean(self._units.output_kva(forecast.weather["ghi_w_m2"]).real).astype(np.complex128)
         shares = self._units.shares(terminals)
         if measured is not None and home_kva is not None:
             fed_kva = shares @ (measured.units_kva if len(measured.units_kva) else units_kva[:, 0])

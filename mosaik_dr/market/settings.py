@@ -1,7 +1,7 @@
 """The ``[market]`` and ``[tariff]`` tables."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, PlainValidator
 
@@ -12,7 +12,7 @@ from mosaik_dr.core.windows import Window
 def _constant_or_hourly(value: object) -> float | list[float] | None:
     if value is None:
         return None
-    hourly = value if isinstance(value, list) else [value] * 24
+    hourly: list[Any] = value if isinstance(value, list) else [value] * 24
     if len(hourly) != 24 or not all(type(price) in (int, float) and math.isfinite(price) for price in hourly):
         raise ValueError("should be a number, or a list of 24 numbers")
     return list(map(float, hourly)) if isinstance(value, list) else float(hourly[0])

@@ -16,11 +16,13 @@ _ROUNDING = 1e-6
 class Aggregate:
     """Devices of one name that bid as one. Arrays are (slot,), and the decision is their power in kW.
 
-    The state at each slot's end is ``idle + response @ kW``, as in (39): a mean temperature, or the cars' kWh.
+    The state, a mean temperature or the cars' kWh, is ``idle`` at each slot's end if they draw nothing. A kW adds
+    ``gain`` to it in its own slot, and each later slot leaves the share ``kept`` of that.
     """
 
     idle: Floats
-    response: Floats
+    gain: Floats
+    kept: Floats
     state_min: Floats
     state_max: Floats
     min_kw: Floats
@@ -32,16 +34,28 @@ class Aggregate:
     worth_per_kw: Floats | float = 0.0
     """Of what a kW in each slot leaves stored at the horizon's end."""
 
+    @property
+    def response(self) -> Floats:
+        """(slot, slot): the state is ``idle + response @ kW``, as in (39)."""
+        rows = [np.zeros(len(self.idle))]
+        for slot, kept in enumerate(self.kept):
+            rows.append(kept * rows[-1])
+            rows[-1][slot] = self.gain[slot]
+        return np.array(rows[1:])
+
     def add_to(self, program: Program, slack: Ints | None = None) -> Ints:
-        """Its power as new variables, under (10) to (14), (18) to (22) or (25) to (27)."""
-        kw = program.variables(len(self.idle), self.min_kw, self.max_kw)
-        size = np.abs(np.diag(self.response))  # rows count in kW, whatever the state's unit
-        effect, low, high = self.response / size[:, None], (self.state_min - self.idle), (self.state_max - self.idle)
+        """Its power as new variables, under (9) to (14), (17) to (22) or (24) to (27)."""
+        slots, size = len(self.idle), np.abs(self.gain).max()  # the state counts in kW, whatever its unit
+        low, high = (self.state_min - self.idle) / size, (self.state_max - self.idle) / size
+        kw = program.variables(slots, self.min_kw, self.max_kw)
         if slack is None:
-            program.require((effect, kw), low=low / size, high=high / size)
+            added = program.variables(slots, low, high)
         else:
-            program.require((effect, kw), (1 / size, slack), low=low / size)
-            program.require((effect, kw), (-1 / size, slack), high=high / size)
+            added = program.variables(slots, -np.inf)
+            program.require((1.0, added), (1.0, slack), low=low)
+            program.require((1.0, added), (-1.0, slack), high=high)
+        earlier = np.append(program.variables(1, 0, 0), added[:-1])
+        program.require((-1.0, added), (self.kept, earlier), (self.gain / size, kw), low=0, high=0)
         program.require((1.0, kw[1:]), (-1.0, kw[:-1]), low=-self.ramp_kw[1:], high=self.ramp_kw[1:])
         if np.isfinite(self.before_kw):
             before_kw = np.clip(self.before_kw, self.min_kw[0], self.max_kw[0])
@@ -63,12 +77,14 @@ class Aggregate:
         """The least and the most that any of its schedules draws in each slot."""
         program, each = Program(), np.eye(len(self.idle))
         extremes = np.fromiter(program.least(np.vstack([each, -each]), self.add_to(program)), float)
-        return extremes[: len(each)], -extremes[len(each) :]
+        return np.maximum(extremes[: len(each)], self.min_kw), np.minimum(-extremes[len(each) :], self.max_kw)
 
     def fixed_at(self, kw: Floats) -> Self:
         """With this schedule as its only one."""
         endless = np.full(len(kw), np.inf)
-        return replace(self, state_min=-endless, state_max=endless, min_kw=kw, max_kw=kw, ramp_kw=endless)
+        return replace(
+            self, state_min=-endless, state_max=endless, min_kw=kw, max_kw=kw, ramp_kw=endless, before_kw=np.nan
+        )
 
 
 def add_bids(program: Program, aggregates: Sequence[Aggregate], cost_per_kw: Floats) -> Ints:

@@ -11,7 +11,7 @@ from mosaik_dr.devices.base import Device, new_trace
 from mosaik_dr.devices.ev import Ev
 from mosaik_dr.devices.fleet import Tables
 from mosaik_dr.methods.base import Problem
-from mosaik_dr.methods.quotas import Quota
+from mosaik_dr.methods.quotas import DISPATCH_MINUTES, Quota
 from mosaik_dr.methods.trilevel.aggregate import Aggregate
 from mosaik_dr.methods.trilevel.fitting import Dynamics, fit
 
@@ -53,7 +53,7 @@ def form_aggregators(problem: Problem, rule: Tables) -> Iterator[Aggregator]:
                 model, quota_per_kw = _thermal(problem, name, device, rows, dynamics), dynamics.sign / dynamics.full_kw
             else:
                 continue
-            stored_kwh = model.response[-1] / model.response[-1, -1] * problem.slots.hours[-1]
+            stored_kwh = model.response[-1] / model.gain[-1] * problem.slots.hours[-1]
             model, moved = replace(model, worth_per_kw=problem.stored_per_kwh * stored_kwh).within_reach()
             yield Aggregator(name, device, rows, model, quota_per_kw, moved, problem.slots.mean(rule_kw.sum(axis=0)))
 
@@ -84,14 +84,15 @@ def _thermal(problem: Problem, name: str, device: Device, rows: Ints, dynamics: 
     if 2 * margin_k.max() > most_c - least_c:
         raise SolveError(
             f"The pessimistic model is infeasible at this level of uncertainty: the mean temperature of {name} is "
-            f"uncertain by ±{margin_k.max():.2f} K, and may range over only {most_c - least_c:.2f} K. Lower noise.scale "
-            "or methods.trilevel.outdoor_share, shorten the horizon, or choose another methods.trilevel.model."
+            f"uncertain by ±{margin_k.max():.2f} K, and may range over only {most_c - least_c:.2f} K. Lower "
+            "noise.scale or methods.trilevel.outdoor_share, or choose another methods.trilevel.model."
         )
     least, most = options.hvac_on_share if device.kind == "hvac" else options.water_heater_on_share
     before = float(problem.memory.get(name, np.zeros(1))[0])
     return Aggregate(
         idle=dynamics.kept**ends * dynamics.start_c + left @ dynamics.drift_k,
-        response=slots.mean(left * dynamics.gain_k) * slots.steps / full_kw,
+        gain=np.diag(slots.mean(left * dynamics.gain_k)) * slots.steps / full_kw,
+        kept=dynamics.kept**slots.steps,
         state_min=least_c + margin_k,
         state_max=most_c - margin_k,
         min_kw=np.full(len(slots), least * full_kw),
@@ -115,9 +116,12 @@ def _cars(problem: Problem, device: Ev, rows: Ints) -> Aggregate:
     slots, exposure = problem.slots, problem.exposure[device.name][rows]
     cars, start = device.take(np.isin(np.arange(len(device)), rows)), problem.state[device.name][rows]
     plugged, ends = exposure["plugged"] > 0, slots.edges[1:] - slots.first - 1
-    at_once = np.minimum((plugged & (exposure["due_steps"] > 0)).sum(axis=0), cars.station_chargers.sum())
-    if cars.station[0] >= 0:
-        at_once = np.minimum(at_once, cars.station_chargers[0])
+    rated_kw = cars.params["rated_kw"].mean()
+    at_once = (plugged & (exposure["due_steps"] > 0)).sum(axis=0)
+    if cars.station[0] >= 0:  # on average a car holds its charger for half a turn after it is full
+        unused_kwh = rated_kw * cars.clock.steps_in(DISPATCH_MINUTES) * slots.step_hours / 2
+        visit_kwh = max((exposure["trip_kwh"] / cars.column("efficiency")).mean(), unused_kwh)
+        at_once = np.minimum(at_once, cars.station_chargers[0] * visit_kwh / (visit_kwh + unused_kwh))
     cars.params["chargers"] = 0
     latest, earliest = new_trace(exposure.shape), new_trace(exposure.shape)
     for trace, setpoint_kw in ((latest, 0.0), (earliest, np.nan)):
@@ -136,10 +140,11 @@ def _cars(problem: Problem, device: Ev, rows: Ints) -> Aggregate:
     caution = _CAUTION[problem.options.trilevel.model]
     return Aggregate(
         idle=idle_kwh,
-        response=np.tril(np.broadcast_to(slots.hours, (len(slots), len(slots)))),
+        gain=slots.hours,
+        kept=np.ones(len(slots)),
         state_min=np.minimum(least_kwh, most_kwh) + caution * doubt_kwh,
         state_max=most_kwh + abs(caution) * doubt_kwh,
         min_kw=np.zeros(len(slots)),
-        max_kw=slots.mean(at_once * cars.params["rated_kw"].mean()),
+        max_kw=slots.mean(at_once * rated_kw),
         ramp_kw=np.full(len(slots), np.inf),
     )

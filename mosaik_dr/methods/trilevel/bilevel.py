@@ -91,7 +91,7 @@ class _SingleLevel:
         program.pay(offers, whole.hours * self._unit * cost)
         program.pay(duals, -whole.hours * self._unit * floor)
 
-        # The product is no less than with the most favourable loads. Every KKT point obeys this; the relaxation need not.
+        # A cut for the relaxation: the product is no less than with the most favourable loads.
         least_pull = np.minimum(pull * least_kw, pull * most_kw).sum(axis=1)
         program.require((cost[None], offers), (-(floor + least_pull)[None], duals), low=0)
         if not is_safe:

@@ -55,10 +55,12 @@ def made_feasible(market: Market, bids: Sequence[Aggregate]) -> tuple[Market, Ou
 def duality_gap(market: Market, outcome: Outcome) -> float:
     """Clear again at the outcome's loads: by how much that cost exceeds the dual value of the outcome's prices."""
     again = clear(market, outcome.kw)
-    return sum(
-        auction.hours * abs(auction.cost @ offers - auction.dual_value(duals, outcome.kw[:, auction.slot]))
-        for auction, offers, duals in zip(market.auctions, again.offers, outcome.duals, strict=True)
-    )
+    gap = 0.0
+    for auction, offers, duals in zip(market.auctions, again.offers, outcome.duals, strict=True):
+        gap += auction.hours * abs(
+            float(auction.cost @ offers) - auction.dual_value(duals, outcome.kw[:, auction.slot])
+        )
+    return gap
 
 
 def _clear_with(market: Market, bids: Sequence[Aggregate] | Floats, watched: list[Ints], room_kw: float) -> Outcome:
@@ -69,9 +71,12 @@ def _clear_with(market: Market, bids: Sequence[Aggregate] | Floats, watched: lis
         kw = add_bids(program, bids, market.base_per_kwh * market.hours)
     offers, rows = [], []
     for whole, chosen in zip(market.auctions, watched, strict=True):
+        offers.append(program.variables(len(whole.cost), whole.low, whole.high))
+        program.pay(offers[-1], whole.hours * whole.cost)
+        if not len(chosen):
+            rows.append(chosen)
+            continue
         auction, breach = whole.only(chosen), program.variables(len(chosen))
-        offers.append(program.variables(len(auction.cost), auction.low, auction.high))
-        program.pay(offers[-1], auction.hours * auction.cost)
         program.pay(breach, auction.hours * _BREACH_TIMES_HIGHEST_PRICE * market.highest_per_kwh)
         terms = (auction.gain, offers[-1]), (-auction.pull, kw[:, auction.slot]), (1.0, breach)
         rows.append(program.require(*terms, low=auction.need + room_kw))

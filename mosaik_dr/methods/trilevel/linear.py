@@ -12,7 +12,7 @@ from mosaik_dr.methods.trilevel.market import Auction, Market
 from mosaik_dr.network.model import Estimate
 from mosaik_dr.network.monitors import LIMIT_KINDS
 
-_NEGLIGIBLE = 1e-6
+_LEAST_EFFECT = 1e-3  # of that of the terminal which moves a limit most; below it the market has no hold on the limit
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Linearised:
         marginal = self.energy_per_kwh * self._flow.marginal.conj()
         bids = np.append(units.bid_per_kwh, np.zeros(len(units)))
         cost = bids[:, None] + (self._offer_kva.T @ marginal).real
-        auctions = [one for slot in range(len(hours)) for one in self._auctions(slot, cost[:, slot], futures)]
+        auctions = self._auctions(cost, futures)
         highest_per_kwh = max(np.abs(self.energy_per_kwh).max(), bids.max(initial=0)) or 1.0
         return Market(auctions, hours, (self.bid_kva.T @ marginal).real, float(highest_per_kwh))
 
@@ -69,6 +69,11 @@ class Linearised:
             ]
         return prices
 
+    def moved_toward(self, kw: Floats, offers: list[Floats], share: float = 1.0) -> "Linearised":
+        """Linearised that share of the way to the outcome of a market with one scenario."""
+        chosen = np.reshape(offers, self.offers.shape[::-1]).T
+        return replace(self, kw=self.kw + share * (kw - self.kw), offers=self.offers + share * (chosen - self.offers))
+
     @cached_property
     def energy_per_kwh(self) -> Floats:
         """(slot,): the marginal cost of the day-ahead purchase."""
@@ -85,36 +90,39 @@ class Linearised:
         own_offers = [self.offers[:, auction.slot] for auction in market.auctions]
         return float(here @ market.hours) + market.cost(kw, offers) - market.cost(self.kw, own_offers)
 
-    def _auctions(self, slot: int, cost: Floats, futures: Futures) -> list[Auction]:
-        """Scenarios that are alike in this slot are one. With no units, only the worst of each limit matters."""
-        gain, pull = (self._effect(moves, slot) / self._size[:, [slot]] for moves in (self._by_offer, -self._by_bid))
-        sensitivity, most = self.problem.network.feeder.model.sensitivity, futures.available_kva[:, :, slot]
-        shift = self._effect(sensitivity @ futures.extra_kva[:, :, slot].T.conj(), slot).T
-        need = (
-            gain @ self.offers[:, slot] - pull @ self.kw[:, slot] - (self._slack[:, slot] + shift) / self._size[:, slot]
-        )
+    def _auctions(self, cost: Floats, futures: Futures) -> list[Auction]:
+        """Scenarios that are alike in a slot are one. With no units, only the worst of each limit matters."""
+        sensitivity, auctions = self.problem.network.feeder.model.sensitivity, []
+        shifts = [self._sides @ (self._direction * (sensitivity @ kva.conj())).real for kva in futures.extra_kva]
+        slack = (self._slack + np.array(shifts)) / self._size
         if not len(cost):
-            need[:] = need.max(axis=0)
-        low, high = np.hstack([0 * most.real, -most.imag]), np.hstack([most.real, most.imag])
-        _, first, alike = np.unique(np.hstack([high, need]), axis=0, return_index=True, return_inverse=True)
-        hours = self.problem.slots.hours[slot] * np.bincount(alike.ravel(), futures.probability)
-        limits = np.arange(len(gain))
-        movable = np.flatnonzero(np.abs(np.hstack([gain, pull])).max(axis=1, initial=0) > 0.5)
-        return [
-            Auction(slot, own, cost, low[at], high[at], gain, pull, need[at], limits).only(movable)
-            for own, at in zip(hours, first, strict=True)
-        ]
+            slack[:] = slack.min(axis=0)
+        for slot, hours in enumerate(self.problem.slots.hours):
+            limits = np.flatnonzero(np.abs(self._effect[:, slot]).max(axis=1, initial=0) > _LEAST_EFFECT)
+            effect = self._effect[limits, slot] / self._size[limits, slot, None]
+            gain, pull, most = effect[:, : len(cost)], -effect[:, len(cost) :], futures.available_kva[:, :, slot]
+            need = gain @ self.offers[:, slot] - pull @ self.kw[:, slot] - slack[:, limits, slot]
+            low, high = np.hstack([0 * most.real, -most.imag]), np.hstack([most.real, most.imag])
+            alike: dict[bytes, list[int]] = {}
+            for scenario, numbers in enumerate(np.hstack([high, need])):
+                alike.setdefault(numbers.tobytes(), []).append(scenario)
+            for same in alike.values():
+                weight, at = hours * futures.probability[same].sum(), same[0]
+                auctions.append(Auction(slot, weight, cost[:, slot], low[at], high[at], gain, pull, need[at], limits))
+        return auctions
 
-    def _effect(self, moves: Complexes, slot: int) -> Floats:
-        """(limit, column): the slack that is gained when the watched phasors move by (monitor, column)."""
-        return np.asarray(self._sides @ (self._direction[:, [slot]] * moves).real)
+    @cached_property
+    def _effect(self) -> Floats:
+        """(limit, slot, offer and then aggregate): the slack that one more kW or kvar gains."""
+        moves = self.problem.network.feeder.model.sensitivity @ np.hstack([self._offer_kva, self.bid_kva]).conj()
+        growth = (self._direction[:, :, None] * moves[:, None]).real
+        flat = growth.reshape(len(growth), growth.shape[1] * growth.shape[2])
+        return np.asarray(self._sides @ flat).reshape(self._sides.shape[0], *growth.shape[1:])
 
     @cached_property
     def _size(self) -> Floats:
-        """(limit, slot): the greatest effect of a kW or kvar that the market decides, by which each row is divided."""
-        moves = np.hstack([self._by_offer, self._by_bid])
-        sizes = [np.abs(self._effect(moves, slot)).max(axis=1, initial=0) for slot in range(self.kw.shape[1])]
-        return np.where(np.transpose(sizes) > 1e3 * _NEGLIGIBLE, np.transpose(sizes), 1.0)
+        """(limit, slot): the greatest effect, by which each row is divided so that it counts in kW."""
+        return np.asarray(np.abs(self._effect).max(axis=2, initial=_LEAST_EFFECT))
 
     @cached_property
     def _flow(self) -> Estimate:
@@ -128,9 +136,8 @@ class Linearised:
 
     @cached_property
     def _slack(self) -> Floats:
-        """(limit, slot) at the operating point, corrected by the last measurement."""
-        network = self.problem.network
-        monitors, size = network.feeder.model.monitors, np.abs(self._flow.watched) + network.bias[:, None]
+        """(limit, slot) at the operating point."""
+        monitors, size = self.problem.network.feeder.model.monitors, np.abs(self._flow.watched)
         above, below = self._sides.maximum(0), self._sides.minimum(0)
         return np.asarray(above @ (size - monitors["low"][:, None]) + below @ (size - monitors["high"][:, None]))
 
@@ -153,22 +160,9 @@ class Linearised:
         shares = self.problem.network.units.shares(self.problem.network.feeder.model.terminals)
         return np.hstack([shares, 1j * shares])
 
-    @cached_property
-    def _by_offer(self) -> Complexes:
-        return np.asarray(self.problem.network.feeder.model.sensitivity @ self._offer_kva.conj())
-
-    @cached_property
-    def _by_bid(self) -> Complexes:
-        return np.asarray(self.problem.network.feeder.model.sensitivity @ self.bid_kva.conj())
-
-    def moved_toward(self, kw: Floats, offers: list[Floats], share: float = 1.0) -> "Linearised":
-        """Linearised that share of the way to the outcome of a market with one scenario."""
-        chosen = np.reshape(offers, self.offers.shape[::-1]).T
-        return replace(self, kw=self.kw + share * (kw - self.kw), offers=self.offers + share * (chosen - self.offers))
-
 
 def _is_balanced(terminals: Ints, load_kva: Complexes) -> bool:
     if len(terminals) != 3 * len(np.unique(terminals // 3)):
         return False
     by_phase = load_kva.reshape(len(terminals) // 3, 3, -1)
-    return bool(np.allclose(by_phase, by_phase[:, :1], atol=_NEGLIGIBLE))
+    return bool(np.allclose(by_phase, by_phase[:, :1], atol=1e-6))

@@ -12,6 +12,7 @@ from mosaik_dr.core.arrays import Floats, Ints
 from mosaik_dr.core.errors import SolveError
 
 _STATUS = highspy.HighsModelStatus
+_PRIMAL_SIMPLEX = 4  # a new objective leaves the last basis feasible
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 
@@ -45,9 +46,9 @@ class Program:
     def require(self, *terms: tuple[Floats | float, Ints], low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> Ints:
         """Rows that keep the sum of the terms within limits. A term's factor is a matrix, or one for each variable."""
         for factor, variables in terms:
-            if np.ndim(factor) == 2:
-                count, (row, column) = len(np.asarray(factor)), np.nonzero(factor)
-                self._entries.append(np.array([self._rows + row, variables[column], np.asarray(factor)[row, column]]))
+            if isinstance(factor, np.ndarray) and factor.ndim == 2:
+                count, (row, column) = len(factor), np.nonzero(factor)
+                self._entries.append(np.array([self._rows + row, variables[column], factor[row, column]]))
             else:
                 count = len(variables)
                 self._entries.append(_stacked(count, self._rows + np.arange(count), variables, factor))
@@ -69,14 +70,15 @@ class Program:
         return self._run(highs)
 
     def least(self, objectives: Floats, variables: Ints) -> Iterator[float]:
-        """The least value of each row of ``objectives`` times the variables, in place of the program's own cost."""
-        highs, at = self._load(presolve="off", simplex_strategy=4), variables.astype(np.int32)
+        """For each row of ``objectives``, a value that it times the variables cannot go below.
+
+        That is the least one, or minus infinity where HiGHS proves none. The program's own costs must be zero.
+        """
+        highs, at = self._load(presolve="off", simplex_strategy=_PRIMAL_SIMPLEX), variables.astype(np.int32)
         for objective in objectives:
             highs.changeColsCost(len(at), at, objective)
             highs.run()
-            if highs.getModelStatus() != _STATUS.kOptimal:
-                raise SolveError(f"HiGHS could not bound the market ({highs.getModelStatus().name}).")
-            yield highs.getObjectiveValue()
+            yield highs.getObjectiveValue() if highs.getModelStatus() == _STATUS.kOptimal else -np.inf
 
     def _load(self, relaxed: bool = False, **options: Any) -> Any:
         (low, high, whole), (row, column, value) = np.hstack(self._variables), np.hstack(self._entries)

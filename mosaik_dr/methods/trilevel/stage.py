@@ -13,7 +13,7 @@ from mosaik_dr.methods.trilevel.clearing import clear
 from mosaik_dr.methods.trilevel.linear import Futures, Linearised
 
 _SETTLING_ROUNDS = 4
-_CORRECTIONS = 2
+_CORRECTIONS = 8
 _UNCURTAILED_KW = 1e-3
 
 
@@ -75,8 +75,8 @@ class Stage:
         units, point = self.problem.network.units, replace(point, kw=kw)
         if not len(units):
             return None
-        for _ in range(_CORRECTIONS):
-            point = point.moved_toward(kw, clear(point.market(self.forecast), kw).offers)
+        for number in range(_CORRECTIONS):  # Frank and Wolfe's steps; whole ones would swing the kvar from end to end
+            point = point.moved_toward(kw, clear(point.market(self.forecast), kw).offers, 2 / (number + 2))
         p_kw, q_kvar = np.split(point.offers, 2)
         in_full = units.is_pv[:, None] & (p_kw > self.forecast.available_kva[0].real - _UNCURTAILED_KW)
         return np.asarray(np.where(in_full, units.rated_kva.real[:, None], p_kw) + 1j * q_kvar)
