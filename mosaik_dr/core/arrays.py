@@ -1,6 +1,7 @@
 """Array types, and the decorator that compiles a kernel."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]
+"""Of a sparse matrix."""
 Bools = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
 Table = NDArray[Any]
@@ -18,10 +21,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def table(shape: int | tuple[int, ...], /, **columns: ArrayLike) -> Table:
     """Build a table of float columns, each broadcast to ``shape``."""
-    result = np.empty(shape, np.dtype((np.record, [(name, np.float64) for name in columns])))
+    result = np.zeros(shape, _table_type(tuple(columns)))
     for name, values in columns.items():
-        result[name] = values
+        if not (isinstance(values, int) and values == 0):
+            result[name] = values
     return result
+
+
+@cache
+def _table_type(names: tuple[str, ...]) -> np.dtype[Any]:
+    return np.dtype((np.record, [(name, np.float64) for name in names]))
 
 
 def kernel(function: _Function) -> _Function:

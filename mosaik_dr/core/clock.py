@@ -29,6 +29,10 @@ class Clock:
     def steps(self) -> int:
         return self.day_start(self.days)
 
+    @cached_property
+    def _minutes_to(self) -> dict[int, int]:
+        return {}
+
     @property
     def step_hours(self) -> float:
         return self.step_minutes / 60
@@ -39,7 +43,9 @@ class Clock:
 
     def minutes_to(self, day: int) -> int:
         """Minutes that pass from the start to the midnight at which ``day`` begins."""
-        return round((self._midnight(day) - self._midnight(0)).total_seconds() / 60)
+        if day not in self._minutes_to:
+            self._minutes_to[day] = round((self._midnight(day) - self._midnight(0)).total_seconds() / 60)
+        return self._minutes_to[day]
 
     def day_start(self, day: int) -> int:
         return self.minutes_to(day) // self.step_minutes
@@ -130,5 +136,7 @@ class Slots:
 
     def carry(self, values: Floats, old: "Slots", beyond: float) -> Floats:
         """Lay (..., old slot) values on these slots; those that the old ones do not reach get ``beyond``."""
-        padded = np.concatenate([values, np.full((*values.shape[:-1], 1), beyond)], axis=-1)
-        return np.ascontiguousarray(padded[..., old.index_of(self.edges[:-1])])
+        at = old.index_of(self.edges[:-1])
+        carried = values.take(at, axis=-1, mode="clip").astype(np.result_type(values, beyond), copy=False)
+        carried[..., (at < 0) | (at == len(old))] = beyond
+        return carried

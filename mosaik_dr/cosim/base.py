@@ -33,7 +33,7 @@ class CaseSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
     """mosaik's time zero is the run's start, or after a break the midnight from which it resumes.
 
     The constructor's arguments are for our own wiring: a case that is built already, the checkpoint to resume
-    from, and whether to leave out the entities that only other people's simulators connect to.
+    from, and whether ours are the world's only simulators, which need no further entities and no messages as text.
     """
 
     models: ClassVar[Mapping[str, Model]]
@@ -135,7 +135,7 @@ class CaseSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
             self._readings[model] = self.read(model)
         values = self._readings[model][attribute.field]
         if attribute.packed:
-            return pack(values)
+            return pack(values, as_text=not self._lean)
         value = np.atleast_1d(values)[row]
         if value is np.ma.masked:
             raise InputError(f"{eid}, {name}: this {model} has no such value. Connect another attribute or entity.")

@@ -17,6 +17,7 @@ from mosaik_dr.cosim.wire import BusPower, Supplied
 from mosaik_dr.devices.fleet import Tables
 from mosaik_dr.results.day import HomesStep
 
+_MOST_HOME_STEPS = 1_000_000  # of what happens to the homes, so much is worked out ahead
 _NEEDS = {"base_kw": "base_load", "extra_kw": "base_load", "pv_kw": "pv"}
 """The device through which each of a home's inputs acts."""
 
@@ -37,7 +38,7 @@ class HomeSimulator(CaseSimulator):
         self._state = self.case.first_state() if states is None else states.state
         self._inbox = Inbox(self.case.fleet, self.case.link, self.resumed("inbox") or [])
         self._buses = np.unique(self.case.connections.bus)
-        self._day = range(0)
+        self._ahead = range(0)
 
     def advance(self, step: int) -> None:
         fleet = self.case.fleet
@@ -103,10 +104,11 @@ class HomeSimulator(CaseSimulator):
         if self._supplied is not None:
             conditions = true_conditions(truth.between(step, step + 1), self._supplied, fleet, self._state)
             return fleet.exposure(conditions, self._state)
-        if step not in self._day:
-            self._day = range(step, clock.day_start(clock.day_of(step) + 1))
-            self._exposure = fleet.exposure(truth.between(step, self._day.stop), self._state)
-        return {name: values[:, [step - self._day.start]].copy() for name, values in self._exposure.items()}
+        if step not in self._ahead:
+            midnight = clock.day_start(clock.day_of(step) + 1)
+            self._ahead = range(step, min(step + _MOST_HOME_STEPS // fleet.homes, midnight))
+            self._exposure = fleet.exposure(truth.between(step, self._ahead.stop), self._state)
+        return {name: values[:, [step - self._ahead.start]].copy() for name, values in self._exposure.items()}
 
 
 def _require_obedient(name: str, homes: Ints, opted_out: Bools) -> None:

@@ -1,7 +1,7 @@
 """Messages between our simulators, as JSON that holds whole arrays.
 
-They are packed within one process too. So every layout of processes sees the same bits, and no array that a
-simulator goes on changing can leak the present through a time-shifted link.
+They are packed within one process too, so that no array that a simulator goes on changing can leak the present
+through a time-shifted link. Every layout of processes sees the same bits.
 """
 
 import base64
@@ -51,16 +51,18 @@ _MESSAGES: dict[str, Any] = {
 }  # fmt: skip
 
 
-def pack(value: Any) -> Any:
+def pack(value: Any, as_text: bool = True) -> Any:
+    """Without ``as_text`` the arrays' data stay bytes, which is faster but cannot leave the process."""
     if isinstance(value, np.ndarray):
         kind = ",".join(value.dtype.names) + "," if value.dtype.names is not None else value.dtype.str
-        return {_ARRAY: [kind, list(value.shape), base64.b64encode(value.tobytes()).decode("ascii")]}
+        data = value.tobytes()
+        return {_ARRAY: [kind, list(value.shape), base64.b64encode(data).decode("ascii") if as_text else data]}
     if type(value).__name__ in _MESSAGES:
-        return {_MESSAGE: [type(value).__name__, *map(pack, value)]}
+        return {_MESSAGE: [type(value).__name__, *(pack(inner, as_text) for inner in value)]}
     if isinstance(value, Mapping):
-        return {key: pack(inner) for key, inner in value.items()}
+        return {key: pack(inner, as_text) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [pack(inner) for inner in value]
+        return [pack(inner, as_text) for inner in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -70,8 +72,8 @@ def unpack(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     if _ARRAY in value:
-        kind, shape, text = value[_ARRAY]
-        return np.ndarray(shape, _dtype(kind), bytearray(base64.b64decode(text)))
+        kind, shape, data = value[_ARRAY]
+        return np.ndarray(shape, _dtype(kind), bytearray(base64.b64decode(data) if isinstance(data, str) else data))
     if _MESSAGE in value:
         name, *fields = value[_MESSAGE]
         return _MESSAGES[name](*map(unpack, fields))

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from mosaik_dr.core.arrays import Floats, Table, kernel, table
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.base import Device
+from mosaik_dr.devices.habits import last_begun
 from mosaik_dr.devices.parameters import (
     ClockHour,
     DeviceSettings,
@@ -60,7 +61,7 @@ class Appliance(Device):
     def exposure(self, conditions: Conditions, state: Table) -> Table:
         days, jobs = self._jobs(conditions.first, conditions.stop)
         steps = np.arange(conditions.first, conditions.stop)
-        current = np.maximum((jobs["opens"][:, :, None] <= steps).sum(axis=1) - 1, 0)
+        current = last_begun(jobs["opens"], steps)
         latest = np.take_along_axis(jobs["latest"], current, axis=1)
         return table(current.shape, job=current + days[0], urgent=steps >= latest)
 

@@ -13,6 +13,7 @@ from pydantic import Field
 from mosaik_dr.core.arrays import Floats, Ints, Table, kernel, table
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.base import TOLERANCE, Device
+from mosaik_dr.devices.habits import last_begun
 from mosaik_dr.devices.parameters import (
     ClockHour,
     Efficiency,
@@ -81,7 +82,7 @@ class Ev(Device):
         if conditions.dice is None:
             self._agree_with_state(trips, np.array(days), state, conditions.first)
         steps = np.arange(conditions.first, conditions.stop)
-        last = np.maximum((trips["leaves"][:, :, None] <= steps).sum(axis=1) - 1, 0)
+        last = last_begun(trips["leaves"], steps)
         rows = np.arange(len(self))[:, None]
         return table(
             last.shape,

@@ -170,7 +170,11 @@ class Hvac(Device):
         p, inward = self.params, self._mass_conductance
         air = np.stack([-1 / p["resistance_k_per_kw"] - inward, inward], axis=1) / self.column("capacity_kwh_per_k")
         mass = np.stack([inward, -inward], axis=1) / np.maximum(self.column("mass_kwh_per_k"), 1e-9)
-        return np.ascontiguousarray(expm(np.stack([air, mass], axis=1) * self.clock.step_hours))
+        rates, has_mass = np.stack([air, mass], axis=1) * self.clock.step_hours, inward > 0
+        left = np.exp(rates * np.eye(2)) * np.eye(2)
+        if has_mass.any():
+            left[has_mass] = expm(rates[has_mass])
+        return np.asarray(left)
 
     @cached_property
     def _units(self) -> Table:

@@ -1,13 +1,13 @@
 """One HEMS agent per home, as a coordinator meets them."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mosaik_dr.core.arrays import Bools, Floats, Ints
 from mosaik_dr.core.clock import Slots
+from mosaik_dr.core.threads import in_threads, pieces
 from mosaik_dr.devices.fleet import Fleet, Tables
 from mosaik_dr.devices.limits import Limits
 from mosaik_dr.devices.tasks import Schedule, Terms
@@ -19,7 +19,6 @@ from mosaik_dr.hems.messages import Response, Signal
 Solver = Literal["fast", "exact"]
 
 _LEAST_GAIN_KWH = 0.005  # a schedule changes only for more than the typical price of this much energy
-_HOMES_PER_DRAFT = 64
 _JOINT_ROUNDS_PER_PASS = 3
 _LIMITED_LEAST_GAIN_KWH = 0.0005  # finer in homes with limits, whose devices gain in many small steps
 _WALL_TIMES_HIGHEST_PRICE = 1e5  # the price of a kWh beyond a home's limits
@@ -52,6 +51,7 @@ class Households:
         scenarios: Scenarios | None = None,
     ) -> None:
         self._fleet, self._solver = fleet, solver
+        self.have_limits = fleet.limits is not None
         least_gain_kwh = _LEAST_GAIN_KWH if fleet.limits is None else _LIMITED_LEAST_GAIN_KWH
         self._least_gain = least_gain_kwh * terms.typical_per_kwh
         self._wall_per_kwh = _WALL_TIMES_HIGHEST_PRICE * terms.highest_per_kwh
@@ -60,13 +60,11 @@ class Households:
         entries, ruled = [], {}
         for device in fleet.devices:
             name, willing = device.name, ~fleet.opted_out[device.home]
-            chosen = device if willing.all() else device.take(willing)
-            task = chosen.task(state[name][willing], exposure[name][willing], slots, terms) if len(chosen) else None
+            chosen, at = (device, slice(None)) if willing.all() else (device.take(willing), willing)
+            task = chosen.task(state[name][at], exposure[name][at], slots, terms) if len(chosen) else None
             ruled[name] = ~willing | (task is None)
             if task is not None and scenarios is not None:
-                futures = [
-                    chosen.task(state[name][willing], e[name][willing], slots, terms) for e in scenarios.exposures
-                ]
+                futures = [chosen.task(state[name][at], e[name][at], slots, terms) for e in scenarios.exposures]
                 task = task.over_scenarios([future for future in futures if future is not None], scenarios.weight)
             if task is not None:
                 shape = (len(chosen), len(slots))
@@ -100,13 +98,12 @@ class Households:
     def propose(self, homes: Ints, signal: Signal, passes: int = 1) -> Response:
         """The best answers of ``homes`` to a signal with a row for each, after ``passes`` over their devices."""
 
-        def answer(first: int) -> tuple[Ints, Agenda]:
-            part = slice(first, first + _HOMES_PER_DRAFT)
+        def answer(part: slice) -> tuple[Ints, Agenda]:
             draft, own_signal, search = self._agenda.draft(homes[part]), signal.take(part), None
             if self._fleet.limits is not None:
                 limits = self._fleet.limits.take(homes[part])
                 own_signal = own_signal._replace(curve=own_signal.curve.within(*limits, self._wall_per_kwh))
-                generator = np.random.default_rng([self._proposals, first])
+                generator = np.random.default_rng([self._proposals, part.start])
                 search = Search(limits, _JOINT_ROUNDS_PER_PASS * passes, self._typical_per_kwh, generator)
             if self._solver == "exact":
                 exact.improve(draft, own_signal, self._least_gain)
@@ -115,19 +112,15 @@ class Households:
             return homes[part], draft
 
         self._proposals += 1
-        firsts = range(0, len(homes), _HOMES_PER_DRAFT)
-        if len(firsts) == 1 or self._solver == "exact":
-            self._drafts = [answer(first) for first in firsts]
-        else:
-            with ThreadPoolExecutor(_threads()) as pool:
-                self._drafts = list(pool.map(answer, firsts))
+        parts = pieces(len(homes))
+        self._drafts = [answer(part) for part in parts] if self._solver == "exact" else in_threads(answer, parts)
         p_kw, q_kvar, own_cost = map(np.concatenate, zip(*(draft.totals for _, draft in self._drafts), strict=True))
         return Response(p_kw, q_kvar, own_cost + self._cost_of_breach(homes, p_kw))
 
     def accept(self, accepted: Bools) -> None:
         """Put the accepted ones of the last proposals into force."""
-        for number, (homes, draft) in enumerate(self._drafts):
-            self._agenda.adopt(homes, draft, accepted[number * _HOMES_PER_DRAFT :][: len(homes)])
+        for (homes, draft), part in zip(self._drafts, pieces(len(accepted)), strict=True):
+            self._agenda.adopt(homes, draft, accepted[part])
             self._breach_cost[homes] = self._cost_of_breach(homes, self._agenda.totals.p_kw[homes])
         self._drafts = []
 
@@ -164,16 +157,10 @@ class Households:
         return self._wall_per_kwh * np.abs(self._fleet.limits.take(homes).breach_kw(p_kw)) @ self._agenda.hours
 
 
-def _threads() -> int:
-    """As many as numba would use: all cores, unless NUMBA_NUM_THREADS says otherwise."""
-    import numba
-
-    return int(numba.config.NUMBA_NUM_THREADS)
-
-
 def _by_rule(fleet: Fleet, state: Tables, exposure: Tables, slots: Slots, ruled: dict[str, Bools]) -> Response:
     devices = tuple(d if ruled[d.name].all() else d.take(ruled[d.name]) for d in fleet.devices if ruled[d.name].any())
-    state, exposure = ({name: tables[name][rows] for name, rows in ruled.items()} for tables in (state, exposure))
+    state = {name: state[name][rows] for name, rows in ruled.items()}
+    exposure = {name: exposure[name] if rows.all() else exposure[name][rows] for name, rows in ruled.items()}
     limits = None
     if fleet.limits is not None and fleet.opted_out.any():  # only those homes are here with all their devices
         limits = Limits(*np.where(fleet.opted_out, fleet.limits, [[-np.inf], [np.inf]]))

@@ -37,6 +37,11 @@ class HomesOnFeeder:
         return abs(self.sensitivity).power(2).tocsr()
 
     @cached_property
+    def homes_behind(self) -> Floats:
+        """(monitor,): how many homes act on it, each counted by the size of its effect."""
+        return np.asarray(abs(self.sensitivity).sum(axis=1))
+
+    @cached_property
     def loss_curvature(self) -> Any:
         """Sparse (home, home)."""
         return (self.shares.T @ self.model.loss_curvature @ self.shares).tocsc()
@@ -61,6 +66,6 @@ class NetworkView:
         change_kva = self.units.shares(self.feeder.model.terminals) @ (units_kva - self.units_kva)
         return replace(self, other_kva=self.other_kva + change_kva, units_kva=units_kva)
 
-    def solve(self, p_kw: Floats, q_kvar: Floats) -> Estimate:
+    def solve(self, p_kw: Floats, q_kvar: Floats, near: Estimate | None = None) -> Estimate:
         """The AC flow for the homes' power (home, slot)."""
-        return self.feeder.model.solve(self.feeder.shares @ (p_kw + 1j * q_kvar) + self.other_kva)
+        return self.feeder.model.solve(self.feeder.shares @ (p_kw + 1j * q_kvar) + self.other_kva, near)

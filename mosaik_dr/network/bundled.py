@@ -18,7 +18,7 @@ def bundled_feeders() -> dict[str, str]:
 def read_bundled(name: str) -> dict[str, Any]:
     folder = bundled_folder("grid") / name
     net = tomllib.loads((folder / "feeder.toml").read_text("utf-8"))
-    net |= {file.stem: pd.read_csv(file, index_col=0) for file in sorted(folder.glob("*.csv"))}
+    net |= {file.name.partition(".")[0]: pd.read_csv(file, index_col=0) for file in sorted(folder.glob("*.csv*"))}
     bus = net["bus"]
     if "x" in bus:
         bus["geo"] = geo_texts(bus[["x", "y"]].to_numpy())

@@ -40,8 +40,6 @@ class Feeder:
     """(bus,) Nominal voltage between phases."""
     node: Ints
     """(bus,) Buses that closed switches join share a node."""
-    area: Ints
-    """(bus,) Shared by buses that are connected without passing an external grid's bus."""
     coordinates: Floats
     """(bus, 2) NaN where the net has none."""
     sources: pd.DataFrame
@@ -120,7 +118,6 @@ def _build(net: Mapping[str, Any], settings: GridSettings) -> Feeder:
         dead_buses=np.setdiff1d(tables["bus"].index, buses),
         vn_kv=tables["bus"].loc[buses, "vn_kv"].to_numpy(),
         node=topology.node,
-        area=topology.area,
         coordinates=coordinates(tables["bus"].loc[buses, "geo"]),
         sources=tables["ext_grid"].loc[is_live(tables["ext_grid"], buses), ["bus"]].reset_index(),
         branches=_branch_table(tables)[topology.through].reset_index(drop=True),

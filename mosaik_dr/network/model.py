@@ -1,73 +1,27 @@
 """The planner's model of the feeder: its impedance matrix between the terminals where power is drawn.
 
-A network is linear in currents, so one unbalanced power flow per terminal gives that matrix exactly, and with it
-every watched voltage and current. A few matrix products then solve the AC flow for all slots of a plan at once.
-Areas that meet only at an external grid do not affect each other, so they are probed together and kept apart.
+A network is linear in currents, so that matrix gives every watched voltage and current exactly, and a few products
+with it solve the AC flow for all slots of a plan at once. It is kept as a block for each area, joined by the trunk.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from mosaik_dr.core.arrays import Bools, Complexes, Floats, Ints, Table
-from mosaik_dr.core.errors import RunError
-from mosaik_dr.network.engine import make_engine
+from mosaik_dr.core.arrays import Bools, Complexes, Floats, Ints, Table, kernel
+from mosaik_dr.network.admittance import Admittance
+from mosaik_dr.network.areas import TRUNK, Block, Response, as_sparse, node_areas, reduce_to_areas
 from mosaik_dr.network.feeder import Feeder
-from mosaik_dr.network.flow import Flow
-from mosaik_dr.network.monitors import HELD, Candidates, branch_areas, branch_ends, bus_areas, worth_watching
+from mosaik_dr.network.monitors import candidates, worth_watching
 from mosaik_dr.network.phase_balance import OFFSET_KW, balance_monitors
 from mosaik_dr.network.settings import GridSettings
 
-_PROBE_KVA = 1.0
 _MOST_ITERATIONS = 20
 _TOLERANCE_PU = 2e-6
 _UNSOLVED_PU = 1e-3
-
-
-class Estimate(NamedTuple):
-    """The flow in each slot. ``marginal`` (terminal, slot) is supply per kW drawn, plus j × supply per kvar."""
-
-    supply_kw: Floats
-    watched: Complexes
-    marginal: Complexes
-
-
-@dataclass(frozen=True)
-class _Area:
-    """With y = kVA / voltage at its terminals, voltage is ``open_pu − impedance @ conj(y)``."""
-
-    terminals: Ints
-    open_pu: Complexes
-    impedance: Complexes
-    supply_gain: Complexes
-    monitors: Table
-    idle: Complexes
-    gain: Complexes
-
-    def solve(self, load_kva: Complexes) -> Estimate:
-        voltage, solved = self._voltages(load_kva)
-        flow = load_kva / voltage
-        adjoint = self.supply_gain[:, None]
-        for _ in range(2):
-            adjoint = self.supply_gain[:, None] + (self.impedance.T @ (solved * flow / voltage * adjoint)).conj()
-        watched = self.idle[:, None] + self.gain @ flow.conj()
-        return Estimate((self.supply_gain @ flow).real, watched, (adjoint / voltage).conj())
-
-    def _voltages(self, load_kva: Complexes) -> tuple[Complexes, Bools]:
-        """A slot with no solution is taken at the open-circuit voltage: linear, lossless and far past its limits."""
-        voltage = open_pu = self.open_pu[:, None]
-        with np.errstate(all="ignore"):
-            for _ in range(_MOST_ITERATIONS):
-                before, voltage = voltage, open_pu - self.impedance @ (load_kva / voltage).conj()
-                change_pu = np.abs(voltage - before).max(axis=0)
-                if change_pu.max() < _TOLERANCE_PU:
-                    break
-        solved = change_pu < _UNSOLVED_PU
-        return np.where(solved, voltage, open_pu), solved
 
 
 class FeederModel:
@@ -78,109 +32,116 @@ class FeederModel:
 
     def __init__(self, feeder: Feeder, settings: GridSettings, terminals: Ints, reach_kva: Floats) -> None:
         self.terminals = terminals
-        self._idle_kw, self._areas = _probe(feeder, settings, terminals, reach_kva)
-        balance, self._balance_gain = balance_monitors(terminals, settings.max_phase_difference_kw)
-        self.monitors: Table = np.concatenate([*(area.monitors for area in self._areas), balance])
-
-    def solve(self, load_kva: Complexes) -> Estimate:
-        """The AC flow for loads (terminal, slot)."""
-        parts = [area.solve(load_kva[area.terminals]) for area in self._areas]
-        return Estimate(
-            supply_kw=self._idle_kw + np.sum([part.supply_kw for part in parts], axis=0),
-            watched=np.concatenate([*(part.watched for part in parts), OFFSET_KW + self._balance_gain @ load_kva.real]),
-            marginal=np.concatenate([part.marginal for part in parts])[self._order],
+        admittance, node, phase = Admittance(feeder.circuit), feeder.node[terminals // 3], terminals % 3
+        node_area = node_areas(feeder.circuit, node)
+        drawing, voltages = admittance.drawing(node, phase), admittance.phase_voltages(node, phase)
+        rows, phasors = candidates(feeder, admittance, node_area, terminals // 3, settings)
+        self._area = area = node_area[node]
+        self._drop, response = reduce_to_areas(
+            admittance, node_area, drawing, area, (voltages, area), (phasors, rows["area"])
         )
-
-    @cached_property
-    def sensitivity(self) -> Any:
+        self._open_pu, idle = voltages @ admittance.idle_pu, phasors @ admittance.idle_pu
+        self._idle_kw, supply_gain = admittance.supply()
+        self._supply_gain = drawing.T @ supply_gain
+        kept, gain = worth_watching(rows, idle, response, reach_kva)
+        scale = 1 / abs(gain).max(axis=1).toarray().ravel() if len(kept) else np.zeros(0)
+        self._idle, self._watch = idle[kept] * scale, _scaled_rows(response, kept, scale)
+        balance, self._balance_gain = balance_monitors(terminals, settings.max_phase_difference_kw)
+        self.monitors: Table = np.concatenate([_scaled_bands(rows[kept], scale), balance])
+        flows = sparse.diags_array(scale) @ gain @ sparse.diags_array(1 / self._open_pu.conj())
+        self.sensitivity: Any = sparse.csr_array(sparse.vstack([flows, sparse.csr_array(self._balance_gain)]))
         """Sparse (monitor, terminal): a watched phasor moves by this times (kW − j kvar)."""
-        blocks = [area.gain / area.open_pu.conj() for area in self._areas]
-        flows = sparse.csc_array(sparse.block_diag(blocks))[:, self._order]
-        return sparse.csc_array(sparse.vstack([flows, self._balance_gain])) if len(self._balance_gain) else flows
+
+    def solve(self, load_kva: Complexes, near: "Estimate | None" = None) -> "Estimate":
+        """The AC flow for loads (terminal, slot). That of similar loads, ``near``, saves iterations.
+
+        A slot with no solution is taken at the open-circuit voltage: linear, lossless and far past its limits.
+        """
+        load_kva, open_pu = np.ascontiguousarray(load_kva, complex), self._open_pu[:, None]
+        voltage = np.repeat(open_pu, load_kva.shape[1], axis=1) if near is None else near._voltage_pu.copy()
+        currents = (load_kva / voltage).conj()
+        for _ in range(_MOST_ITERATIONS):
+            with np.errstate(all="ignore"):
+                change_pu = _iterate(load_kva, self._open_pu, self._drop @ currents, voltage, currents)
+            if change_pu.max() < _TOLERANCE_PU:
+                break
+        solved = change_pu < _UNSOLVED_PU
+        voltage[:, ~solved], currents[:, ~solved] = open_pu, (load_kva[:, ~solved] / open_pu).conj()
+        return Estimate(self, load_kva, voltage, currents, solved)
 
     @cached_property
     def loss_curvature(self) -> Any:
-        """Sparse (terminal, terminal): the second derivative of the losses by kW."""
-        blocks = []
-        for area in self._areas:
-            resistance = area.impedance + area.impedance.conj().T
-            blocks.append((resistance / np.outer(area.open_pu, area.open_pu.conj())).real)
-        return sparse.csc_array(sparse.block_diag(blocks))[self._order][:, self._order]
+        """Sparse (terminal, terminal): the second derivative of the losses by kW.
+
+        It has no entries between areas. Each area has instead what it would meet if all others moved as it does, so
+        that areas which share the trunk do not all rush into the same slot.
+        """
+        drop, on_trunk, blocks = self._drop, np.flatnonzero(self._area == TRUNK), []
+        of_all = -2 * (drop @ (1 / self._open_pu[:, None]).conj())[:, 0] / self._open_pu
+        for _, inside, gain in [Block(on_trunk, on_trunk, drop.through_trunk(on_trunk, on_trunk)), *drop.within_areas()]:
+            own = -gain / np.outer(self._open_pu[inside], self._open_pu[inside].conj())
+            of_others = (of_all[inside].sum() - 2 * own.sum()).real / max(len(inside), 1) ** 2
+            blocks.append(Block(inside, inside, (own + own.T).real + max(of_others, 0)))
+        return sparse.csc_array(as_sparse(blocks, (len(self.terminals),) * 2))
+
+
+class Estimate:
+    """The flow in each slot."""
+
+    def __init__(
+        self, model: FeederModel, load_kva: Complexes, voltage_pu: Complexes, currents: Complexes, solved: Bools
+    ) -> None:
+        self._model, self._load_kw, self._voltage_pu = model, load_kva.real, voltage_pu
+        self._currents, self._solved = currents, solved
+        self.supply_kw: Floats = model._idle_kw + (model._supply_gain @ currents).real
 
     @cached_property
-    def _order(self) -> Ints:
-        return np.argsort(np.concatenate([area.terminals for area in self._areas]))
+    def watched(self) -> Complexes:
+        """(monitor, slot)"""
+        model = self._model
+        flows = model._watch @ self._currents
+        flows += model._idle[:, None]
+        balances = OFFSET_KW + model._balance_gain @ self._load_kw
+        return np.concatenate([flows, balances]) if len(balances) else flows
+
+    @cached_property
+    def marginal(self) -> Complexes:
+        """(terminal, slot): supply per kW drawn, plus j × supply per kvar."""
+        direct, back = self._model._supply_gain.conj()[:, None], self._model._drop.transposed
+        inverse_pu = 1 / self._voltage_pu
+        adjoint, response = direct, self._solved * self._currents.conj() * inverse_pu
+        for _ in range(2):
+            adjoint = direct - (back @ (response * adjoint)).conj()
+        return np.asarray((adjoint * inverse_pu).conj())
 
 
-def _probe(feeder: Feeder, settings: GridSettings, terminals: Ints, reach_kva: Floats) -> tuple[float, list[_Area]]:
-    """The idle feeder's losses, and the areas that have terminals."""
-    candidates = Candidates.of(feeder, terminals // 3, settings)
-    area_of = bus_areas(feeder)[terminals // 3]
-    members = {int(area): np.flatnonzero(area_of == area) for area in np.unique(area_of)}
-    inflow = _Inflow(feeder)
-    flows = _probing_flows(feeder, terminals, members)
-    voltage, supply, watched = (
-        np.array(column).T
-        for column in zip(
-            *((f.voltage_pu.ravel()[terminals], inflow.kva(f), candidates.observe(f)) for f in flows),
-            strict=True,
-        )
-    )
-    areas = []
-    for area, inside in members.items():
-        probes = np.arange(1, len(inside) + 1)
-        flow = _PROBE_KVA / voltage[inside, probes]
-        rows = np.flatnonzero(candidates.rows["area"] == area)
-        gain = (watched[np.ix_(rows, probes)] - watched[rows, :1]) / flow.conj()
-        kept = worth_watching(candidates.rows[rows], watched[rows, 0], gain, reach_kva[inside])
-        scale = 1 / np.abs(gain[kept]).max(axis=1)
-        supplied = supply[area, probes] - supply[area, 0] + _PROBE_KVA * (area == HELD)
-        areas.append(
-            _Area(
-                terminals=inside,
-                open_pu=voltage[inside, 0],
-                impedance=(voltage[inside, :1] - voltage[np.ix_(inside, probes)]) / flow.conj(),
-                supply_gain=supplied / flow,
-                monitors=_scaled(candidates.rows[rows[kept]], scale),
-                idle=watched[rows[kept], 0] * scale,
-                gain=gain[kept] * scale[:, None],
-            )
-        )
-    return float(supply[:, 0].sum().real), areas
+@kernel
+def _iterate(
+    load_kva: Complexes, open_pu: Complexes, moved_pu: Complexes, voltage_pu: Complexes, currents: Complexes
+) -> Floats:
+    """Take on the new voltages and the loads' currents at them. Returns the largest change (slot,)."""
+    squared = np.zeros(load_kva.shape[1])
+    for i in range(len(load_kva)):
+        for t in range(len(squared)):
+            now = open_pu[i] + moved_pu[i, t]
+            change = now - voltage_pu[i, t]
+            size = change.real**2 + change.imag**2
+            squared[t] = max(squared[t], size) if size < np.inf else np.inf
+            voltage_pu[i, t] = now
+            currents[i, t] = load_kva[i, t].conjugate() * now * (1 / (now.real**2 + now.imag**2))
+    return np.sqrt(squared)
 
 
-def _scaled(monitors: Table, scale: Floats) -> Table:
+def _scaled_rows(response: Response, kept: Ints, scale: Floats) -> Response:
+    blocks = []
+    for rows, terminals, gain in response.blocks:
+        _, old, new = np.intersect1d(rows, kept, assume_unique=True, return_indices=True)
+        blocks.append(Block(new, terminals, gain[old] * scale[new, None]))
+    return replace(response, blocks=blocks, lift=sparse.csr_array(sparse.diags_array(scale) @ response.lift[kept]))
+
+
+def _scaled_bands(monitors: Table, scale: Floats) -> Table:
     monitors["low"] *= scale
     monitors["high"] *= scale
     monitors["scale"] = scale
     return monitors
-
-
-def _probing_flows(feeder: Feeder, terminals: Ints, members: dict[int, Ints]) -> Iterator[Flow]:
-    """The idle flow, then one with a small load at the first terminal of each area, at the second, and so on."""
-    engine = make_engine(feeder, "power-grid-model")
-    for probe in range(-1, max(len(inside) for inside in members.values())):
-        load_kva = np.zeros(3 * len(feeder.buses), complex)
-        load_kva[[terminals[inside[probe]] for inside in members.values() if 0 <= probe < len(inside)]] = _PROBE_KVA
-        flow = engine.solve(load_kva.reshape(-1, 3))
-        if flow is None:
-            raise RunError(f"The feeder cannot carry even {_PROBE_KVA:g} kW; check its impedances and their units.")
-        yield flow
-
-
-class _Inflow:
-    """The power that enters each area from the external grids' buses."""
-
-    def __init__(self, feeder: Feeder) -> None:
-        bus = branch_ends(feeder)
-        self._ends = bus_areas(feeder)[bus] == HELD
-        self._bus = bus[self._ends]
-        self._phase_kv = feeder.vn_kv[self._bus, None] / np.sqrt(3)
-        self._area = branch_areas(feeder)[np.nonzero(self._ends)[0]]
-        self._areas = feeder.area.max() + 2
-
-    def kva(self, flow: Flow) -> Complexes:
-        entering = flow.voltage_pu[self._bus] * self._phase_kv * flow.current_a[self._ends].conj()
-        total = np.zeros(self._areas, complex)
-        np.add.at(total, self._area, entering.sum(axis=1))
-        return total

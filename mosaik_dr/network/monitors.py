@@ -1,88 +1,99 @@
 """The phasors that a planner watches: each has a band for its magnitude."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mosaik_dr.core.arrays import Bools, Complexes, Floats, Ints, Table, table
-from mosaik_dr.network.circuit import TO_SEQUENCES
+from mosaik_dr.network.admittance import Admittance
+from mosaik_dr.network.areas import TRUNK, Block, Response, as_sparse
 from mosaik_dr.network.feeder import Feeder
-from mosaik_dr.network.flow import Flow
 from mosaik_dr.network.settings import GridSettings
 
 LIMIT_KINDS = ("voltage", "unbalance", "congestion")
 VOLTAGE, UNBALANCE, CONGESTION = range(3)
-HELD = 0
-"""The area of the buses whose voltage is fixed."""
+_NEGLIGIBLE = 0.01  # of the greatest effect on a phasor in the trunk
 
 
-@dataclass(frozen=True)
-class Candidates:
-    """Voltage and its negative sequence wherever power enters or leaves, and the current of every rated branch.
+def candidates(
+    feeder: Feeder, admittance: Admittance, node_area: Ints, loaded_buses: Ints, settings: GridSettings
+) -> tuple[Table, Any]:
+    """Voltage and its negative sequence at some buses, and the current of every rated branch, sorted by area.
 
-    Between those buses a voltage has no extreme. ``rows`` has ``kind``, ``area``, the band ``low`` to ``high``,
-    and for a voltage its ``place``, 3 × bus position + phase.
+    The table has ``kind``, ``area``, the band ``low`` to ``high``, and for a voltage its ``place``, 3 × bus position
+    + phase. The sparse matrix gives the phasors from the circuit's unknowns.
     """
-
-    rows: Table
-    buses: Ints
-    ends: Bools
-
-    @classmethod
-    def of(cls, feeder: Feeder, loaded_buses: Ints, settings: GridSettings) -> "Candidates":
-        ends_bus, area_of = branch_ends(feeder), bus_areas(feeder)
-        is_line = (feeder.branches["element"] == "line").to_numpy()
-        buses = np.union1d(loaded_buses, ends_bus[~is_line])
-        ends = np.isfinite(feeder.rated_a) & np.column_stack([np.ones_like(is_line), ~is_line])
-        area = np.repeat(branch_areas(feeder)[:, None], 2, axis=1)
-        voltage = table(
-            3 * len(buses),
-            kind=VOLTAGE,
-            area=np.repeat(area_of[buses], 3),
-            low=settings.v_min_pu,
-            high=settings.v_max_pu,
-            place=(3 * buses[:, None] + np.arange(3)).ravel(),
-            scale=1,
-        )
-        most_pu = settings.max_unbalance_percent / 100 * max(settings.v_min_pu, 0.9)
-        unbalance = table(len(buses), kind=UNBALANCE, area=area_of[buses], low=-np.inf, high=most_pu, place=-1, scale=1)
-        current = table(
-            3 * ends.sum(),
-            kind=CONGESTION,
-            area=np.repeat(area[ends], 3),
-            low=-np.inf,
-            high=np.repeat(feeder.rated_a[ends], 3) * settings.max_loading_percent / 100,
-            place=-1,
-            scale=1,
-        )
-        return cls(np.concatenate([voltage, unbalance, current]), buses, ends)
-
-    def observe(self, flow: Flow) -> Complexes:
-        voltage = flow.voltage_pu[self.buses]
-        return np.concatenate([voltage.ravel(), (voltage @ TO_SEQUENCES)[:, 2], flow.current_a[self.ends].ravel()])
+    circuit, buses = feeder.circuit, _watched_buses(feeder, node_area, loaded_buses)
+    places, nodes = (3 * buses[:, None] + np.arange(3)).ravel(), feeder.node[buses]
+    ends = np.isfinite(feeder.rated_a) & np.column_stack([np.ones_like(circuit.is_transformer), circuit.is_transformer])
+    end_area = node_area[circuit.ends].max(axis=1)[np.nonzero(ends)[0]]
+    most_pu = settings.max_unbalance_percent / 100 * max(settings.v_min_pu, 0.9)
+    most_a = feeder.rated_a[ends] * settings.max_loading_percent / 100
+    rows = np.concatenate(
+        [
+            monitors(VOLTAGE, np.repeat(node_area[nodes], 3), settings.v_min_pu, settings.v_max_pu, places),
+            monitors(UNBALANCE, node_area[nodes], -np.inf, most_pu),
+            monitors(CONGESTION, np.repeat(end_area, 3), -np.inf, np.repeat(most_a, 3)),
+        ]
+    )
+    phasors = [
+        admittance.phase_voltages(feeder.node[places // 3], places % 3),
+        admittance.picking(3 * nodes + 2),
+        admittance.end_currents_a()[np.flatnonzero(np.repeat(ends, 3))],
+    ]
+    order = np.argsort(rows["area"], kind="stable")
+    return rows[order], sparse.csr_array(sparse.vstack(phasors))[order]
 
 
-def bus_areas(feeder: Feeder) -> Ints:
-    """The feeder's areas, but for the buses that an external grid holds, directly or by a switch."""
-    held = np.isin(feeder.node, feeder.node[feeder.position(feeder.sources["bus"].to_numpy())])
-    return np.where(held, HELD, feeder.area + 1)
+def monitors(kind: int, area: Ints, low: float, high: float | Floats, place: int | Ints = -1) -> Table:
+    return table(len(area), kind=kind, area=area, low=low, high=high, place=place, scale=1)
 
 
-def branch_ends(feeder: Feeder) -> Ints:
-    return feeder.position(feeder.branches[["from_bus", "to_bus"]].to_numpy())
+def _watched_buses(feeder: Feeder, node_area: Ints, loaded_buses: Ints) -> Ints:
+    """Wherever power enters or leaves, as a voltage has no extreme in between; but along the trunk only its ends."""
+    circuit, in_trunk = feeder.circuit, node_area == TRUNK
+    at_transformer = feeder.position(feeder.branches[["from_bus", "to_bus"]].to_numpy())[circuit.is_transformer].ravel()
+    trunk_lines = circuit.ends[in_trunk[circuit.ends].all(axis=1) & ~circuit.is_transformer]
+    lines_at = np.bincount(trunk_lines.ravel(), minlength=len(node_area))[feeder.node]
+    of_trunk = np.repeat(in_trunk[circuit.ends[circuit.is_transformer]].all(axis=1), 2)
+    kept = at_transformer[of_trunk | (lines_at[at_transformer] < 2)]
+    return np.union1d(np.union1d(loaded_buses, kept), np.flatnonzero(lines_at == 1))
 
 
-def branch_areas(feeder: Feeder) -> Ints:
-    """A branch that leaves an external grid's bus belongs to the area that it feeds."""
-    return np.asarray(bus_areas(feeder)[branch_ends(feeder)].max(axis=1))
+def worth_watching(rows: Table, idle: Complexes, response: Response, reach_kva: Floats) -> tuple[Ints, Any]:
+    """The rows that the terminals' power could take out of their band, and their sparse gain (row, terminal).
+
+    A row in an area has a gain from that area's terminals alone. Of its branches in series only the weakest is kept.
+    """
+    trunk_swing = abs(response.lift) @ (np.abs(response.trunk) @ (abs(response.gather) @ reach_kva))
+    kept = []
+    for (inside, terminals, gain), own in zip(response.within_areas(), response.blocks, strict=True):
+        size, swing = np.abs(gain), np.abs(own.gain) @ reach_kva[terminals] + trunk_swing[inside]
+        able = _can_leave(rows[inside], idle[inside], swing, size.max(axis=1))
+        able = _without_stronger(able, rows[inside], idle[inside], size)
+        kept.append(Block(inside[able], terminals, gain[able]))
+    inside = np.flatnonzero(rows["area"] == TRUNK)
+    trunk_gain = _trunk_gain(response, inside)
+    able = _can_leave(rows[inside], idle[inside], trunk_swing[inside], abs(trunk_gain).max(axis=1).toarray().ravel())
+    kept.insert(0, Block(inside[able], np.arange(len(reach_kva)), trunk_gain[np.flatnonzero(able)]))
+    watched = np.concatenate([block.rows for block in kept])
+    return watched, as_sparse(kept, (len(rows), len(reach_kva)))[watched]
 
 
-def worth_watching(rows: Table, idle: Complexes, gain: Complexes, reach_kva: Floats) -> Ints:
-    """The rows that the terminals' power could take out of their band; of branches in series, the weakest."""
-    size = np.abs(gain)
-    swing = size @ reach_kva
+def _trunk_gain(response: Response, rows: Ints) -> Any:
+    gain = response.lift[rows] @ response.trunk
+    effect = np.abs(gain) * abs(response.gather).max(axis=1).toarray().ravel()
+    matters = effect > _NEGLIGIBLE * effect.max(axis=1, keepdims=True)
+    return sparse.csr_array(gain * matters) @ response.gather
+
+
+def _can_leave(rows: Table, idle: Complexes, swing: Floats, largest_gain: Floats) -> Bools:
     able = (np.abs(idle) + swing > rows["high"]) | (np.abs(idle) - swing < rows["low"])
-    able &= size.max(axis=1) > 1e-9 * rows["high"]
+    return np.asarray(able & (largest_gain > 1e-9 * rows["high"]))
+
+
+def _without_stronger(able: Bools, rows: Table, idle: Complexes, size: Floats) -> Ints:
     currents = np.flatnonzero(able & (rows["kind"] == CONGESTION))
     currents = currents[np.argsort((rows["high"] - np.abs(idle))[currents] / size[currents].max(axis=1), kind="stable")]
     carried = np.round(20 * size[currents] / size[currents].max(axis=1, keepdims=True)).astype(np.int8)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Floats, Ints, Table, table
-from mosaik_dr.network.monitors import UNBALANCE
+from mosaik_dr.core.arrays import Floats, Ints, Table
+from mosaik_dr.network.areas import TRUNK
+from mosaik_dr.network.monitors import UNBALANCE, monitors
 
 PAIRS = ("a and b", "b and c", "c and a")
 DIFFERENCES = np.array([[1.0, -1.0, 0.0], [0.0, 1.0, -1.0], [-1.0, 0.0, 1.0]])
@@ -16,4 +17,4 @@ def balance_monitors(terminals: Ints, limit_kw: float | None) -> tuple[Table, Fl
     """A monitor for each pair of phases, and its gain (monitor, terminal). Without a limit there are none."""
     gain = DIFFERENCES[: 0 if limit_kw is None else 3, terminals % 3]
     low, high = OFFSET_KW + np.array([-1, 1]) * (limit_kw or 0.0)
-    return table(len(gain), kind=UNBALANCE, area=-1, low=low, high=high, place=-1, scale=1), gain
+    return monitors(UNBALANCE, np.full(len(gain), TRUNK), low, high), gain

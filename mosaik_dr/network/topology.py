@@ -20,8 +20,6 @@ class Topology:
     """Sorted indices of the energised buses."""
     node: Ints
     """(bus,) Buses that closed switches join share a node."""
-    area: Ints
-    """(bus,)"""
     branch_nodes: Ints
     """(branch, 2) The node at each end; -1 where that end is open or dead."""
     is_radial: bool
@@ -54,15 +52,14 @@ def trace(tables: Tables, findings: Findings) -> Topology:
 
     ties = switch.loc[switch["closed"] & (switch["et"] == "b"), ["bus", "element"]].to_numpy(np.int64)
     links = np.concatenate([ties, ends[closed.all(axis=1)]])
-    island = _groups(usable, links)
+    island = connected_groups(usable, links)
     buses = usable[np.isin(island, island[np.searchsorted(usable, fed)])]
-    node = _groups(buses, ties)
+    node = connected_groups(buses, ties)
     at_end = node[np.searchsorted(buses, ends).clip(max=len(buses) - 1)]
     branch_nodes = np.where(closed & np.isin(ends, buses), at_end, -1)
     topology = Topology(
         buses=buses,
         node=node,
-        area=_groups(buses, links[~np.isin(links, fed).any(axis=1)]),
         branch_nodes=branch_nodes,
         is_radial=bool((branch_nodes >= 0).all(axis=1).sum() == node.max() + 1 - len(fed)),
     )
@@ -71,7 +68,7 @@ def trace(tables: Tables, findings: Findings) -> Topology:
     return topology
 
 
-def _groups(members: Ints, links: Ints) -> Ints:
+def connected_groups(members: Ints, links: Ints) -> Ints:
     """Number the connected sets of the sorted ``members``. Links to anything else are ignored."""
     pairs = np.searchsorted(members, links[np.isin(links, members).all(axis=1)])
     graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(members), len(members)))
@@ -108,7 +105,7 @@ def _check_earthing(tables: Tables, topology: Topology, findings: Findings) -> N
     trafo, source = tables["trafo"], tables["ext_grid"]
     line_nodes, trafo_nodes = np.split(topology.branch_nodes, [len(tables["line"])])
     delta = (trafo["vector_group"] == "Dyn").to_numpy()
-    part = _groups(np.unique(topology.node), np.concatenate([line_nodes, trafo_nodes[~delta]]))
+    part = connected_groups(np.unique(topology.node), np.concatenate([line_nodes, trafo_nodes[~delta]]))
     fed = topology.node_of(source.loc[is_live(source, topology.buses), "bus"])
     earthed = np.concatenate([fed, trafo_nodes[delta & (trafo_nodes[:, 1] >= 0), 1]])
     floating = delta & (trafo_nodes[:, 0] >= 0) & ~np.isin(part[trafo_nodes[:, 0]], part[earthed])

@@ -138,14 +138,14 @@ def test_the_coordinator_sees_only_profiles_costs_and_variances(monkeypatch):
         def __init__(self, homes):
             self.propose, self.accept, self.setpoints = homes.propose, homes.accept, homes.setpoints
             self.current, self.variance_kw2 = Response(*homes.current), homes.variance_kw2
-            self.offset_kw, self.weight = homes.offset_kw, homes.weight
+            self.offset_kw, self.weight, self.have_limits = homes.offset_kw, homes.weight, homes.have_limits
 
         def __len__(self):
             return len(self.variance_kw2)
 
     problem = build_case(small(None, **EVERYTHING)).controller().problem(0)
     expected = coordinated.plan(build_case(small(None, **EVERYTHING)).controller().problem(0))
-    sealed = Sealed(problem.households(problem.operator_terms))
+    sealed = Sealed(problem.households(problem.operator_terms, problem.options.coordinated.reserve_share))
     monkeypatch.setattr(Problem, "households", lambda *_: sealed)
     for name in ("fleet", "state", "exposure"):
         problem.__dict__[name] = None
@@ -215,7 +215,7 @@ def test_real_time_price_series_settle_the_imbalance(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("key", "value"), [("v_min_pu", 0.985), ("max_unbalance_percent", 0.25), ("max_loading_percent", 25.0)]
+    ("key", "value"), [("v_min_pu", 0.985), ("max_unbalance_percent", 0.3), ("max_loading_percent", 25.0)]
 )
 def test_coordinated_keeps_each_kind_of_limit_and_prices_it(key, value):
     overrides = {

@@ -31,12 +31,6 @@ def test_arrays_follow_the_sorted_buses():
     np.testing.assert_allclose(feeder.rated_a, [[200, 200], [200, 200], [7.2169, 360.84]], rtol=1e-4)
 
 
-def test_areas_meet_only_at_an_external_grid():
-    net = street()
-    add_trafo(net, 3, pp.create_bus(net, 0.4))
-    assert pd.factorize(load(net).area)[0].tolist() == [0, 1, 1, 1, 2]
-
-
 def test_load_points_are_the_energised_loads_with_their_phase():
     net = street()
     pp.create_load(net, 20, 0.01, in_service=False)

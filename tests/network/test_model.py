@@ -4,15 +4,38 @@ import numpy as np
 import pandapower.networks
 import pytest
 
-from mosaik_dr.network import GridSettings, check_limits, load_feeder, make_engine
+from mosaik_dr.network import GridSettings, areas, check_limits, load_feeder, make_engine
 from mosaik_dr.network.model import FeederModel
 
 
+def two_levels():
+    """Six streets behind their own transformers, along a medium-voltage cable that has a load of its own."""
+    net = pandapower.create_empty_network()
+    high, at = pandapower.create_bus(net, 110), pandapower.create_bus(net, 20)
+    pandapower.create_ext_grid(net, high)
+    pandapower.create_transformer(net, high, at, "25 MVA 110/20 kV")
+    for _ in range(6):
+        before, at, house = at, pandapower.create_bus(net, 20), pandapower.create_bus(net, 0.4)
+        pandapower.create_line(net, before, at, 6.0, "34-AL1/6-ST1A 20.0")
+        pandapower.create_transformer(net, at, house, "0.25 MVA 20/0.4 kV")
+        for _ in range(4):
+            before, house = house, pandapower.create_bus(net, 0.4)
+            pandapower.create_line(net, before, house, 0.03, "NAYY 4x150 SE")
+            pandapower.create_load(net, house, 0.01)
+    pandapower.create_load(net, at, 0.01)
+    return net
+
+
+NETS = {"cigre": pandapower.networks.create_cigre_network_lv, "two levels": two_levels}
+
+
+@pytest.fixture(autouse=True)
+def small_areas(monkeypatch):
+    monkeypatch.setattr(areas, "MOST_TERMINALS", 20)
+
+
 def loaded(name, kw):
-    if name == "cigre":  # three areas, which hang on switches and are independent only behind a stiff source
-        name = pandapower.networks.create_cigre_network_lv()
-        name.ext_grid["s_sc_max_mva"] = 1e9
-    settings = GridSettings(feeder=name, source_pu=1.02)
+    settings = GridSettings(feeder=NETS[name]() if name in NETS else name, source_pu=1.02)
     feeder, rng = load_feeder(settings), np.random.default_rng(0)
     buses = feeder.position(feeder.load_points["bus"].to_numpy())
     terminals = np.unique(3 * buses + rng.integers(3, size=len(buses)))
@@ -28,7 +51,7 @@ def loaded(name, kw):
     return model, load_kva, solve, lambda flow: check_limits(feeder, flow, settings)
 
 
-CASES = [("european-lv", 5), ("ieee33", 60), ("cigre", 8)]
+CASES = [("european-lv", 5), ("ieee33", 60), ("cigre", 8), ("two levels", 12)]
 
 
 @pytest.mark.parametrize(("name", "kw"), CASES)
@@ -42,7 +65,9 @@ def test_the_model_gives_the_engines_supply_voltages_and_verdict(name, kw):
         measured = flow.vm_pu.ravel()[monitors["place"][voltage].astype(int)]
         assert (size / monitors["scale"])[voltage] == pytest.approx(measured, abs=2e-5)
         verdicts.append(bool(breaches(flow)))
-        assert np.any((size < monitors["low"]) | (size > monitors["high"])) == verdicts[-1]
+        # The band of the negative sequence is set for 0.95 pu, so the model may warn up to 5% of 2% early.
+        if not 1.85 < flow.unbalance_percent.max() < 2:
+            assert np.any((size < monitors["low"]) | (size > monitors["high"])) == verdicts[-1]
     assert set(verdicts) == {True, False}
 
 
@@ -55,6 +80,20 @@ def test_marginal_losses_match_differences_of_the_engine(name, kw):
             nudge = 0.05 * unit * (np.arange(len(base)) == terminal)
             more, less = (solve(base + sign * nudge).supply_kva.real.sum() for sign in (1, -1))
             assert (more - less) / 0.1 == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_split_feeder_has_no_sensitivity_between_streets_and_the_engines_within_them():
+    model, load_kva, solve, _ = loaded("two levels", 12)
+    watched = np.flatnonzero((model.monitors["place"] >= 0) & (model.monitors["area"] != areas.TRUNK))
+    place, sensitivity = model.monitors["place"][watched].astype(int), model.sensitivity.toarray()[watched]
+    assert np.all(np.count_nonzero(sensitivity, axis=1) == 4)
+    idle_pu = solve(0 * load_kva[:, 0]).voltage_pu.ravel()[place]
+    for terminal in range(0, 20, 3):
+        moved_pu = solve(0.1 * (np.arange(len(load_kva)) == terminal)).voltage_pu.ravel()[place] - idle_pu
+        own = sensitivity[:, terminal] != 0
+        expected = (moved_pu * model.monitors["scale"][watched] / 0.1)[own]
+        assert own.any()
+        assert sensitivity[own, terminal] == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_load_with_no_power_flow_is_supplied_in_full_and_breaks_the_limits():

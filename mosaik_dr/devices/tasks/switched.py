@@ -113,18 +113,27 @@ class SwitchedTask(Task):
 
 
 @kernel
-def _discomfort_per_hour(unit: Any, slot: Any, temperature_c: float) -> float:
-    soft = max(slot.soft_min_c - temperature_c, 0.0) + max(temperature_c - slot.soft_max_c, 0.0)
-    hard = max(unit.min_c - temperature_c, 0.0) + max(temperature_c - unit.max_c, 0.0)
-    drift = abs(temperature_c - unit.setpoint_c)
-    return float(unit.drift_price * drift + unit.margin_price * soft + unit.limit_price * hard)
+def _comfort(unit: Any, slot: Any) -> tuple[float, ...]:
+    """As plain numbers, which a loop can keep in registers."""
+    prices = unit.drift_price, unit.margin_price, unit.limit_price
+    return (unit.setpoint_c, slot.soft_min_c, slot.soft_max_c, unit.min_c, unit.max_c, *prices)
 
 
 @kernel
-def _expected_discomfort(unit: Any, slot: Any, offset_k: Floats, weight: Floats, temperature_c: float) -> float:
+def _discomfort_per_hour(comfort: tuple[float, ...], temperature_c: float) -> float:
+    setpoint_c, soft_min_c, soft_max_c, min_c, max_c, drift_price, margin_price, limit_price = comfort
+    soft = max(soft_min_c - temperature_c, 0.0) + max(temperature_c - soft_max_c, 0.0)
+    hard = max(min_c - temperature_c, 0.0) + max(temperature_c - max_c, 0.0)
+    return drift_price * abs(temperature_c - setpoint_c) + margin_price * soft + limit_price * hard
+
+
+@kernel
+def _expected_discomfort(
+    comfort: tuple[float, ...], offset_k: Floats, weight: Floats, t: int, temperature_c: float
+) -> float:
     per_hour = 0.0
     for s in range(len(weight)):
-        per_hour += weight[s] * _discomfort_per_hour(unit, slot, temperature_c + offset_k[s])
+        per_hour += weight[s] * _discomfort_per_hour(comfort, temperature_c + offset_k[t, s])
     return per_hour
 
 
@@ -161,10 +170,28 @@ def _grid(unit: Any, slots: int) -> tuple[float, float, int]:
 
 
 @kernel
-def _interpolate(values: Floats, position: float) -> float:
-    """Linear in the grid position, and continued straight on outside the grid."""
-    cell = min(max(int(position), 0), len(values) - 2)
-    return float(values[cell] + (position - cell) * (values[cell + 1] - values[cell]))
+def _cell(position: float, points: int) -> int:
+    """Values are linear in the grid position, and continue straight on outside the grid."""
+    return min(max(int(position), 0), points - 2)
+
+
+@kernel
+def _shift(values: Floats, origin: float, decay: float, shifted: Floats, row: int) -> None:
+    """Fill a row of ``shifted`` with the values at the positions ``origin + decay * j``.
+
+    As the decay is near one, long runs of points lie the same number of cells from their own, and need no look-up.
+    """
+    points, j, loss = len(values), 0, 1 - decay
+    per_loss = 1 / max(loss, 1e-12)
+    while j < points:
+        cell = _cell(origin + decay * j, points)
+        beyond = origin - (cell - j)
+        stop = max(int(min(beyond * per_loss + 1, points - 1 - (cell - j), points)), j + 1)
+        for k in range(stop - j):
+            low = values[np.uint64(cell + k)]
+            share = beyond - loss * (j + k)
+            shifted[row, np.uint64(j + k)] = low + share * (values[np.uint64(cell + k + 1)] - low)
+        j = stop
 
 
 @kernel
@@ -183,39 +210,37 @@ def _value_function(
     lowest, spacing, points = _grid(unit, count)
     depth = max(further.max(), _slots_covering(hours, 0, unit.locked_hours) - 1) + 1
     value = np.empty((count, levels, depth, points))
-    running = np.empty((levels, depth, points))  # the cost of running a level in this slot, and all after it
+    running = np.empty((levels * depth, points))  # the cost of running a level in this slot, and all after it
     here, ahead = np.empty(points), np.empty(points)
     for j in range(points):
         value[count - 1, :, :, j] = unit.end_price * (lowest + j * spacing - unit.setpoint_c)
     for t in range(count - 1, 0, -1):
-        slot = slots[t]
-        here[:] = 0.0
+        comfort, decay = _comfort(unit, slots[t]), slots[t].decay
+        for j in range(points):
+            here[j] = 0.0
         for s in range(len(weight)):
             share, first_c = weight[s] * hours[t], lowest + offset_k[t, s]
             for j in range(points):
-                here[j] += share * _discomfort_per_hour(unit, slot, first_c + j * spacing)
+                here[j] += share * _discomfort_per_hour(comfort, first_c + j * spacing)
         for level in range(levels):
-            origin = (slot.decay * lowest + rise_k[t, level] - lowest) / spacing
+            origin, paid = (decay * lowest + rise_k[t, level] - lowest) / spacing, cost[t, level]
             for left in range(depth):
-                if cost[t, level] >= _NEVER:
-                    running[level, left, :] = _NEVER
+                if paid >= _NEVER:
+                    running[level * depth + left, :] = _NEVER
                     continue
                 for j in range(points):
-                    ahead[j] = here[j] + value[t, level, left, j] + cost[t, level]
-                for j in range(points):
-                    running[level, left, j] = _interpolate(ahead, origin + slot.decay * j)
+                    ahead[j] = here[j] + value[t, level, left, j] + paid
+                _shift(ahead, origin, decay, running, level * depth + left)
         for level in range(levels):
-            free = value[t - 1, level, 0]
-            for j in range(points):
-                free[j] = running[level, 0, j]
+            for left in range(depth):
+                row = level * depth + max(left - 1, 0)
+                for j in range(points):
+                    value[t - 1, level, left, j] = running[row, j]
             for other in range(levels):
                 if (other == 0) != (level == 0):
-                    switched = running[other, further[t, other]]
+                    row = other * depth + further[t, other]
                     for j in range(points):
-                        free[j] = min(free[j], switched[j])
-            for left in range(1, depth):
-                for j in range(points):
-                    value[t - 1, level, left, j] = running[level, left - 1, j]
+                        value[t - 1, level, 0, j] = min(value[t - 1, level, 0, j], running[row, j])
     return value
 
 
@@ -230,12 +255,13 @@ def _roll_forward(
     count, levels = cost.shape
     further = _commitments(unit, hours, levels)
     value = _value_function(unit, slots, rise_k, offset_k, weight, cost, hours, further)
-    lowest, spacing, _ = _grid(unit, count)
+    lowest, spacing, points = _grid(unit, count)
     width = max(_LEAST_PATHS, _PATHS_TIMES_SLOTS // count)
     paths = np.full((count + 1, width + 1, 6), np.inf)  # the last of each slot's paths is scratch
     paths[0, 0, _RANK], paths[0, 0, _SPENT], paths[0, 0, _CELSIUS] = 0.0, 0.0, unit.start_c
     paths[0, 0, _LEVEL], paths[0, 0, _COMMITTED] = unit.level, _slots_covering(hours, 0, unit.locked_hours)
     for t in range(count):
+        comfort = _comfort(unit, slots[t])
         for parent in range(width):
             if paths[t, parent, _RANK] == np.inf:
                 break
@@ -246,18 +272,22 @@ def _roll_forward(
                 left = max(committed - 1, 0) if other == level else further[t, other]
                 next_c = slots[t].decay * paths[t, parent, _CELSIUS] + rise_k[t, other]
                 spent = paths[t, parent, _SPENT] + cost[t, other]
-                spent += hours[t] * _expected_discomfort(unit, slots[t], offset_k[t], weight, next_c)
-                rank = spent + _interpolate(value[t, other, left], (next_c - lowest) / spacing)
+                spent += hours[t] * _expected_discomfort(comfort, offset_k, weight, t, next_c)
+                position = (next_c - lowest) / spacing
+                cell = _cell(position, points)
+                low, high = value[t, other, left, cell], value[t, other, left, cell + 1]
+                rank = spent + (low + (position - cell) * (high - low))
                 at = width
                 while at > 0 and rank < paths[t + 1, at - 1, _RANK]:
                     at -= 1
                     for column in range(6):
                         paths[t + 1, at + 1, column] = paths[t + 1, at, column]
-                for column, entry in enumerate((rank, spent, next_c, float(other), float(left), float(parent))):
-                    paths[t + 1, at, column] = entry
-    chosen, path = np.zeros(count, np.int64), 0
+                path = rank, spent, next_c, float(other), float(left), float(parent)
+                for column in range(6):
+                    paths[t + 1, at, column] = path[column]
+    chosen, best = np.zeros(count, np.int64), 0
     for t in range(count, 0, -1):
-        chosen[t - 1], path = int(paths[t, path, _LEVEL]), int(paths[t, path, _PARENT])
+        chosen[t - 1], best = int(paths[t, best, _LEVEL]), int(paths[t, best, _PARENT])
     return chosen
 
 
@@ -288,7 +318,7 @@ def _follow(
 ) -> tuple[Floats, Floats]:  # fmt: skip
     kept_kw, own_cost = np.zeros(wanted_kw.shape), np.zeros(len(rows))
     for i, row in enumerate(rows):
-        unit = units[row]
+        unit, own_offset_k = units[row], offset_k[row]
         level, locked_hours, now_c = int(unit.level), unit.locked_hours, unit.start_c
         for t in range(len(hours)):
             wanted = 0
@@ -301,6 +331,6 @@ def _follow(
             locked_hours -= hours[t]
             kept_kw[i, t] = level_kw[row, level]
             now_c = slots[row, t].decay * now_c + rise_k[row, t, level]
-            own_cost[i] += hours[t] * _expected_discomfort(unit, slots[row, t], offset_k[row, t], weight, now_c)
+            own_cost[i] += hours[t] * _expected_discomfort(_comfort(unit, slots[row, t]), own_offset_k, weight, t, now_c)
         own_cost[i] += unit.end_price * (now_c - unit.setpoint_c)
     return kept_kw, own_cost

@@ -20,18 +20,18 @@ _SETTLED_KWH_PER_HOME = 0.02  # a sweep that gains less than the typical price o
 _OPENING_SWEEPS = 2
 _FIRMNESS = (0.1, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0, 1.0, 1.0)
 _CYCLES_TIMES_HOMES, _MOST_CYCLES = 400, 6  # the fewer the homes, the more one job's place matters
-_MOST_THOROUGH_BATCHES = 20  # large batches are faster per home, and are shared among threads
+_MOST_BATCHES, _MOST_THOROUGH_BATCHES = 40, 20  # large batches are faster per home, and are shared among threads
 
 
 def plan(problem: Problem) -> Plan:
     terms = problem.operator_terms
     homes = problem.households(terms, problem.options.coordinated.reserve_share * problem.is_day_ahead)
-    if problem.is_day_ahead and problem.fleet.limits is not None:
+    if problem.is_day_ahead and homes.have_limits:
         return _plan_thoroughly(problem, homes)
     operator = Operator(problem.network, _averse_supply(problem), terms, homes, problem.memory)
     settled_gain = _SETTLED_KWH_PER_HOME * terms.typical_per_kwh * len(homes)
     rounds: list[dict[str, float]] = []
-    operator.observe(homes.current)
+    operator.observe(homes.current, learn=False)
     for _ in range(_DAY_AHEAD_SWEEPS if problem.is_day_ahead else _REPLAN_SWEEPS):
         if converged := _sweep(homes, operator, problem.generator, _batches(len(homes)), rounds) < settled_gain:
             break
@@ -44,7 +44,7 @@ def _plan_thoroughly(problem: Problem, homes: Households) -> Plan:
     operator = Operator(problem.network, _averse_supply(problem), terms, homes, problem.memory, FINE_PROBES_KW)
     settled_gain = _SETTLED_KWH_PER_HOME * terms.typical_per_kwh * len(homes)
     rounds: list[dict[str, float]] = []
-    operator.observe(homes.current)
+    operator.observe(homes.current, learn=False)
     plans, batches = [], min(_batches(len(homes)), _MOST_THOROUGH_BATCHES)
     for _ in range(_OPENING_SWEEPS):
         _sweep(homes, operator, problem.generator, batches, rounds)
@@ -74,7 +74,7 @@ def _averse_supply(problem: Problem) -> Table:
 
 
 def _batches(homes: int) -> int:
-    return min(homes, int(np.ceil(np.sqrt(2 * homes))))
+    return min(homes, int(np.ceil(np.sqrt(2 * homes))), _MOST_BATCHES)
 
 
 def _sweep(
@@ -87,7 +87,6 @@ def _sweep(
         gains = operator.weigh(batch, homes.current, answers)
         homes.accept(gains > 0)
         total += float(gains.sum())
-    operator.observe(homes.current)
-    operator.update_multipliers()
-    rounds.append({"objective": operator.cost(homes.current), "excess_kw": operator.excess_kw()})
+    operator.observe(homes.current, learn=True)
+    rounds.append({"objective": operator.cost(homes.current), "excess_kw": operator.excess_kw})
     return total

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Complexes, Floats, Ints, Table, kernel
+from mosaik_dr.core.arrays import Complexes, Floats, Indices, Ints, Table, kernel
 from mosaik_dr.market.supply import supply_cost_per_hour
 
 ONSET_KW = 1.0
@@ -17,6 +17,8 @@ PROBES_KW = np.array([-15.0, -7.5, -3.5, -1.5, -0.5, 0.0, 0.5, 1.5, 3.5, 7.5, 15
 FINE_PROBES_KW = np.array([-15.0, -7.0, -4.0, -2.4, -1.2, -0.4, -0.08, 0.0, 0.08, 0.4, 1.2, 2.4, 4.0, 7.0, 15.0])
 _REACH_KW = 10.0  # limits that are further away than this are left out of a quote
 _PROBE_KVAR = 0.01
+GROUP = 16
+"""So many monitors in a row are passed over at once while all are far from their limits."""
 _WALL_DOUBLES_KW = 10.0  # the wall steepens, so that a breach that cannot be avoided is spread thin
 
 
@@ -43,26 +45,30 @@ class Book(NamedTuple):
     high: Floats
     multiplier: Floats
     slack_kw: Floats
+    least_slack_kw: Floats
+    """(slot, group of monitors): at most the least slack in the group."""
+    onset_kw: Floats
+    """(monitor,): how far before its limit the cost sets in. The stiffness is divided by as much."""
     marginal: Complexes
-    monitor_start: Ints
-    monitor: Ints
+    monitor_start: Indices
+    monitor: Indices
     sensitivity: Complexes
-    sensitivity_size: Floats
-    neighbour_start: Ints
-    neighbour: Ints
+    neighbour_start: Indices
+    neighbour: Indices
     curvature: Floats
     own_curvature: Floats
     penalty: Penalty
 
 
 @kernel
-def _limit_cost(penalty: Penalty, multiplier: float, excess_kw: float) -> float:
+def _limit_cost(penalty: Penalty, multiplier: float, excess_kw: float, onset_kw: float) -> float:
     """Per hour, up to a constant. Its slope is the multiplier plus stiffness × (excess + onset), within bounds."""
-    price = max(multiplier + penalty.stiffness * (excess_kw + ONSET_KW), 0.0)
+    stiffness = penalty.stiffness * ONSET_KW / onset_kw
+    price = max(multiplier + stiffness * (excess_kw + onset_kw), 0.0)
     capped = min(price, penalty.most)
     beyond_kw = max(excess_kw, 0.0)
     wall = penalty.wall * beyond_kw * (1 + beyond_kw * (1 / _WALL_DOUBLES_KW))
-    return capped * (2 * price - capped) * (0.5 / penalty.stiffness) + wall
+    return capped * (2 * price - capped) * (0.5 / stiffness) + wall
 
 
 @kernel
@@ -71,7 +77,9 @@ def _size(phasor: complex) -> float:
 
 
 @kernel
-def _add_costs(book: Book, home: int, t: int, kw: Floats, kvar: Floats, reach_kva: float, costs: Floats) -> None:
+def _add_costs(
+    book: Book, home: int, runs: Ints, t: int, kw: Floats, kvar: Floats, reach_kva: float, costs: Floats
+) -> None:
     """Fill ``costs`` with the hourly cost after each change of this home's power, up to a constant."""
     slot: Any = book.supply[t]
     penalty, marginal = book.penalty, book.marginal[home, t]
@@ -83,34 +91,60 @@ def _add_costs(book: Book, home: int, t: int, kw: Floats, kvar: Floats, reach_kv
             drawn_kw = load_kw + book.offset_kw[t, s]
             cost = supply_cost_per_hour(slot, drawn_kw, book.spread_kw[t])
             if np.isfinite(slot.limit_kw):
-                cost += _limit_cost(penalty, book.import_multiplier[t], drawn_kw - slot.limit_kw)
+                cost += _limit_cost(penalty, book.import_multiplier[t], drawn_kw - slot.limit_kw, ONSET_KW)
             costs[k] += book.weight[s] * cost
-    for at in range(book.monitor_start[home], book.monitor_start[home + 1]):
-        m = book.monitor[at]
-        if book.slack_kw[t, m] < reach_kva * book.sensitivity_size[at]:
-            now, gain = book.watched[t, m], book.sensitivity[at]
-            low, high, multiplier = book.low[t, m], book.high[t, m], book.multiplier[t, m]
-            for k in range(len(kw)):
-                real = now.real + gain.real * kw[k] + gain.imag * kvar[k]
-                imag = now.imag + gain.imag * kw[k] - gain.real * kvar[k]
-                size = np.sqrt(real * real + imag * imag)
-                costs[k] += _limit_cost(penalty, multiplier, max(low - size, size - high))
+    for run in range(len(runs)):
+        if book.least_slack_kw[t, runs[run, 0]] >= reach_kva:
+            continue
+        for at in range(runs[run, 1], runs[run, 2]):
+            m, gain = book.monitor[at], book.sensitivity[at]
+            if book.slack_kw[t, m] < reach_kva * _size(gain):
+                now, low, high = book.watched[t, m], book.low[t, m], book.high[t, m]
+                multiplier, onset_kw = book.multiplier[t, m], book.onset_kw[m]
+                for k in range(len(kw)):
+                    excess_kw = _excess_kw(now + gain * complex(kw[k], -kvar[k]), low, high)
+                    costs[k] += _limit_cost(penalty, multiplier, excess_kw, onset_kw)
 
 
 @kernel
-def _slack_kw(penalty: Penalty, watched: complex, low: float, high: float, multiplier: float) -> float:
-    """How far a watched phasor is from costing anything."""
+def _runs(book: Book, home: int) -> Ints:
+    """(run, [group, first, stop]): the home's sensitivities, by the group of their monitors."""
+    first, stop = book.monitor_start[home], book.monitor_start[home + 1]
+    runs, count = np.empty((stop - first, 3), np.int64), 0
+    for at in range(first, stop):
+        if not count or book.monitor[at] // GROUP != runs[count - 1, 0]:
+            runs[count, 0], runs[count, 1] = book.monitor[at] // GROUP, at
+            count += 1
+        runs[count - 1, 2] = at + 1
+    return runs[:count]
+
+
+@kernel
+def _excess_kw(watched: complex, low: float, high: float) -> float:
     size = _size(watched)
-    return min(size - low, high - size) - ONSET_KW - multiplier / penalty.stiffness
+    return max(low - size, size - high)
 
 
 @kernel
-def measure_slack(book: Book) -> None:
+def _slack_kw(penalty: Penalty, excess_kw: float, multiplier: float, onset_kw: float) -> float:
+    """How far a watched phasor is from costing anything."""
+    return -excess_kw - onset_kw * (1 + multiplier * (1 / (penalty.stiffness * ONSET_KW)))
+
+
+@kernel
+def review(book: Book, step: float) -> float:
+    """Move the monitors' multipliers by ``step`` times the usual, measure their slack, and return the worst excess."""
+    penalty, worst_kw = book.penalty, 0.0
+    book.least_slack_kw[:] = np.inf
     for t in range(book.watched.shape[0]):
         for m in range(book.watched.shape[1]):
-            book.slack_kw[t, m] = _slack_kw(
-                book.penalty, book.watched[t, m], book.low[t, m], book.high[t, m], book.multiplier[t, m]
-            )
+            excess_kw = _excess_kw(book.watched[t, m], book.low[t, m], book.high[t, m])
+            multiplier = book.multiplier[t, m] + step * penalty.stiffness * ONSET_KW * (excess_kw / book.onset_kw[m] + 1)
+            multiplier = book.multiplier[t, m] = min(max(multiplier, 0.0), penalty.most)
+            slack_kw = book.slack_kw[t, m] = _slack_kw(penalty, excess_kw, multiplier, book.onset_kw[m])
+            book.least_slack_kw[t, m // GROUP] = min(book.least_slack_kw[t, m // GROUP], slack_kw)
+            worst_kw = max(worst_kw, excess_kw)
+    return worst_kw
 
 
 @kernel
@@ -122,9 +156,10 @@ def quote(book: Book, homes: Ints, probes_kw: Floats) -> tuple[Floats, Floats]:
     for k in range(pieces + 1):
         kw[k] = probes_kw[k]
     kvar[-1] = _PROBE_KVAR
-    for t in range(slots):
-        for i, home in enumerate(homes):
-            _add_costs(book, home, t, kw, kvar, _REACH_KW, costs)
+    for i, home in enumerate(homes):
+        runs = _runs(book, home)
+        for t in range(slots):
+            _add_costs(book, home, runs, t, kw, kvar, _REACH_KW, costs)
             price = -np.inf
             for k in range(pieces):
                 price = max(price, (costs[k + 1] - costs[k]) / (kw[k + 1] - kw[k]))
@@ -141,9 +176,9 @@ def _enter(book: Book, home: int, t: int, change_kva: complex) -> None:
     for at in range(book.monitor_start[home], book.monitor_start[home + 1]):
         m = book.monitor[at]
         book.watched[t, m] += book.sensitivity[at] * change_kva.conjugate()
-        book.slack_kw[t, m] = _slack_kw(
-            book.penalty, book.watched[t, m], book.low[t, m], book.high[t, m], book.multiplier[t, m]
-        )
+        excess_kw = _excess_kw(book.watched[t, m], book.low[t, m], book.high[t, m])
+        slack_kw = book.slack_kw[t, m] = _slack_kw(book.penalty, excess_kw, book.multiplier[t, m], book.onset_kw[m])
+        book.least_slack_kw[t, m // GROUP] = min(book.least_slack_kw[t, m // GROUP], slack_kw)
     for at in range(book.neighbour_start[home], book.neighbour_start[home + 1]):
         book.marginal[book.neighbour[at], t] += book.curvature[at] * change_kva.real
 
@@ -153,11 +188,11 @@ def weigh(book: Book, homes: Ints, change_kva: Complexes, own_gain: Floats) -> F
     """Enter, one after another, the changes (home, slot) that gain; returns each gain, zero if refused."""
     gains, kw, kvar, costs = np.zeros(len(homes)), np.zeros(2), np.zeros(2), np.zeros(2)
     for i, home in enumerate(homes):
-        gain = own_gain[i]
+        gain, runs = own_gain[i], _runs(book, home)
         for t, change in enumerate(change_kva[i]):
             if _size(change) > 1e-9:
                 kw[1], kvar[1] = change.real, change.imag
-                _add_costs(book, home, t, kw, kvar, _size(change), costs)
+                _add_costs(book, home, runs, t, kw, kvar, _size(change), costs)
                 gain -= book.supply[t].hours * (costs[1] - costs[0])
         if gain > 0:
             gains[i] = gain

@@ -6,11 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from mosaik_dr.core.arrays import Floats, Ints, Table
+from mosaik_dr.core.threads import in_threads, pieces
 from mosaik_dr.devices.tasks import Curve, Terms
 from mosaik_dr.hems import Response, Signal
 from mosaik_dr.market.supply import supply_costs_per_hour
 from mosaik_dr.methods.coordinated import book
 from mosaik_dr.methods.network_view import NetworkView
+from mosaik_dr.network.model import Estimate
 from mosaik_dr.network.monitors import LIMIT_KINDS
 
 MARGIN_SIGMAS = 3.0
@@ -18,6 +20,7 @@ MARGIN_SIGMAS = 3.0
 _STIFFNESS_PER_KW = 0.1  # times the typical price
 _WALL = 10.0  # times the highest price
 _LEAST_SPREAD_KW = 0.2
+_HOMES_PER_ONSET = 100  # a limit that more homes share sets in earlier, and as much more gently
 
 
 class Uncertain(Protocol):
@@ -61,13 +64,14 @@ class Operator:
             high=np.ascontiguousarray(monitors["high"] - network.bias - margin),
             multiplier=multiplier.T.copy() if multiplier.T.shape == margin.shape else np.zeros(margin.shape),
             slack_kw=np.zeros(margin.shape),
+            least_slack_kw=np.zeros((len(supply), len(monitors) // book.GROUP + 1)),
+            onset_kw=book.ONSET_KW * np.maximum(feeder.homes_behind / _HOMES_PER_ONSET, 1),
             marginal=np.zeros(variance_kw2.shape, complex),
-            monitor_start=sensitivity.indptr.astype(np.int64),
-            monitor=sensitivity.indices.astype(np.int64),
+            monitor_start=sensitivity.indptr.astype(np.int32, copy=False),
+            monitor=sensitivity.indices.astype(np.int32, copy=False),
             sensitivity=sensitivity.data,
-            sensitivity_size=np.abs(sensitivity.data),
-            neighbour_start=curvature.indptr.astype(np.int64),
-            neighbour=curvature.indices.astype(np.int64),
+            neighbour_start=curvature.indptr.astype(np.int32, copy=False),
+            neighbour=curvature.indices.astype(np.int32, copy=False),
             curvature=curvature.data,
             own_curvature=curvature.diagonal(),
             penalty=book.Penalty(
@@ -77,16 +81,26 @@ class Operator:
             ),
         )
 
-    def observe(self, homes: Response) -> None:
-        """Replace the running account, which is linear, by the AC flow of the homes' power."""
-        self._estimate = self._network.solve(homes.p_kw, homes.q_kvar)
+    def observe(self, homes: Response, *, learn: bool) -> None:
+        """Replace the running account, which is linear, by the AC flow of the homes' power.
+
+        With ``learn`` the multipliers then move toward the price at which their limits hold.
+        """
+        self._estimate: Estimate = self._network.solve(homes.p_kw, homes.q_kvar, self._estimate if learn else None)
         self._book.load_kw[:] = self._estimate.supply_kw
         self._book.watched[:] = self._estimate.watched.T
         self._book.marginal[:] = self._network.feeder.shares.T @ self._estimate.marginal
-        book.measure_slack(self._book)
+        account, penalty = self._book, self._book.penalty
+        import_excess_kw = account.load_kw + account.offset_kw.max(axis=1) - account.supply["limit_kw"]
+        if learn:
+            raised = account.import_multiplier + penalty.stiffness * (import_excess_kw + book.ONSET_KW)
+            account.import_multiplier[:] = np.clip(raised, 0, penalty.most)
+        self.excess_kw = max(book.review(account, float(learn)), float(import_excess_kw.max()))
+        """By how much the worst tightened limit is exceeded."""
 
     def quote(self, batch: Ints, homes: Response) -> Signal:
-        per_kwh, per_kvarh = book.quote(self._book, batch, self._probes_kw)
+        quotes = in_threads(lambda part: book.quote(self._book, batch[part], self._probes_kw), pieces(len(batch)))
+        per_kwh, per_kvarh = map(np.concatenate, zip(*quotes, strict=True))
         return Signal(Curve(homes.p_kw[batch][..., None] + self._probes_kw[1:-1], per_kwh), per_kvarh)
 
     def weigh(self, batch: Ints, homes: Response, answers: Response) -> Floats:
@@ -106,17 +120,6 @@ class Operator:
         supply["price_per_kwh"] = price_per_kwh + 2 * (1 - firmness) * quadratic * self._usual_kw
         supply["quadratic_per_kw2h"] = firmness * quadratic
 
-    def update_multipliers(self) -> None:
-        penalty = self._book.penalty
-        multipliers = self._book.multiplier, self._book.import_multiplier
-        for multiplier, excess_kw in zip(multipliers, self._excesses_kw(), strict=True):
-            np.clip(multiplier + penalty.stiffness * (excess_kw + book.ONSET_KW), 0, penalty.most, out=multiplier)
-        book.measure_slack(self._book)
-
-    def excess_kw(self) -> float:
-        """By how much the worst tightened limit is exceeded."""
-        return float(max(excess_kw.max(initial=0) for excess_kw in self._excesses_kw()))
-
     def cost(self, homes: Response) -> float:
         return float(self._supply_cost_per_hour(0.0) @ self._book.supply["hours"] + homes.own_cost.sum())
 
@@ -125,24 +128,20 @@ class Operator:
         account, feeder = self._book, self._network.feeder
         energy = (self._supply_cost_per_hour(1e-3) - self._supply_cost_per_hour(-1e-3)) / 2e-3
         marginal = self._estimate.marginal.real[feeder.home_terminals]
-        size = np.abs(account.watched)
-        outward = np.where(account.low - size > size - account.high, -1, 1) * account.watched / np.maximum(size, 1e-9)
-        pull = (account.multiplier * outward.conj()).T
         prices = {"energy": energy, "loss": energy * (marginal - 1)}
+        priced = np.flatnonzero(account.multiplier.any(axis=0))
+        watched, low, high = (part[:, priced] for part in (account.watched, account.low, account.high))
+        size = np.abs(watched)
+        outward = np.where(low - size > size - high, -1, 1) * watched / np.maximum(size, 1e-9)
+        pull, sensitivity = (account.multiplier[:, priced] * outward.conj()).T, feeder.model.sensitivity[priced]
         for kind, name in enumerate(LIMIT_KINDS):
-            rows = np.flatnonzero((feeder.model.monitors["kind"] == kind) & pull.any(axis=1))
-            prices[name] = (feeder.model.sensitivity[rows].T @ pull[rows]).real[feeder.home_terminals]
+            of_kind = pull * (feeder.model.monitors["kind"][priced] == kind)[:, None]
+            prices[name] = (sensitivity.T @ of_kind).real[feeder.home_terminals]
         prices["congestion"] += account.import_multiplier * marginal
         return prices
 
     def memory(self) -> dict[str, Floats]:
         return {"multiplier": self._book.multiplier.T, "import_multiplier": self._book.import_multiplier}
-
-    def _excesses_kw(self) -> tuple[Floats, Floats]:
-        account, size = self._book, np.abs(self._book.watched)
-        return np.maximum(account.low - size, size - account.high), account.load_kw + account.offset_kw.max(
-            axis=1
-        ) - account.supply["limit_kw"]
 
     def _supply_cost_per_hour(self, extra_kw: float) -> Floats:
         account = self._book

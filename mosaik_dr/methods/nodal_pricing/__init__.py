@@ -63,9 +63,7 @@ def negotiate(problem: Problem, households: Households, utility: Utility) -> Agr
             utility.observe(*homes.mean()[:2])
         steps, sums = 0.0, [np.zeros_like(part) for part in (price, price, utility.multipliers)]
         for number in window:
-            step = (
-                options.step * utility.slope * max(number / _ROUNDS_AT_FULL_STEP, 1) ** -_STEP_POWERS[options.step_rule]
-            )
+            step = options.step * max(number / _ROUNDS_AT_FULL_STEP, 1) ** -_STEP_POWERS[options.step_rule]
             hears, is_heard = problem.generator.random((2, len(households))) >= options.message_loss
             demand_kw = utility.shares @ homes.answer(utility.shares.T @ price, hears, is_heard)
             mismatch_kw = demand_kw + utility.margin_kw - utility.supply_kw(price)
@@ -73,7 +71,7 @@ def negotiate(problem: Problem, households: Households, utility: Utility) -> Agr
             homes.average(step / steps)
             for total, part in zip(sums, (price, mismatch_kw, utility.multipliers), strict=True):
                 total += step * part
-            price = price + step * mismatch_kw
+            price = price + step * utility.slope * mismatch_kw
             rounds.append({"mismatch_kw": float(np.abs(sums[1]).max() / steps)})
         p_kw, _, disutility = homes.mean()
         rounds[-1]["objective"] = utility.cost(utility.shares @ p_kw + utility.margin_kw) + disutility

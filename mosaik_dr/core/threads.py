@@ -1,0 +1,26 @@
+"""Work shared among threads, in pieces that do not depend on how many threads there are."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def pieces(count: int, most: int = 128) -> list[slice]:
+    """Equal pieces of at most that size. One up to half of it, and otherwise an even number, which suits two cores."""
+    number = 1 if 2 * count <= most else 2 * -(-count // (2 * most))
+    return [slice(*ends) for ends in pairwise(count * at // number for at in range(number + 1))]
+
+
+def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """On as many threads as numba would use: all cores, unless NUMBA_NUM_THREADS says otherwise."""
+    import numba
+
+    threads = min(int(numba.config.NUMBA_NUM_THREADS), len(items))
+    if threads <= 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
