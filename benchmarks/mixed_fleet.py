@@ -1,6 +1,6 @@
 """Gaps, times and feasibility on the scenario mixed-fleet.
 
-python benchmarks/mixed_fleet.py [--homes 10 40 160 640 2560] [--seeds 1 2 3] [--prove 160] [--scip 10] [--loop]
+python -m benchmarks.mixed_fleet [--homes 10 40 160 640 2560] [--seeds 1 2 3] [--prove 160] [--scip 10] [--loop]
 
 Gaps are in percent above a reference:
   bound     the Lagrangian bound, with every home's value proven; for up to --prove homes
@@ -11,9 +11,7 @@ Gaps are in percent above a reference:
 import argparse
 import os
 import platform
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -21,8 +19,6 @@ import mosaik_dr
 from mosaik_dr.methods import central, coordinated, fast_gradient, selfish
 from mosaik_dr.methods.bound import Dual
 from mosaik_dr.scenario.case import build_case
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.mixed.paper import Audit
 
 METHODS = {

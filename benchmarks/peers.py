@@ -1,11 +1,10 @@
 """Speed against other tools and against the exact models: python -m benchmarks.peers [thermal] [pycity] [emhass] [loop]
 
-docs/peers.md says what each timing includes.
+docs/performance.md says what each timing includes.
 """
 
 import json
 import subprocess
-import sys
 import tempfile
 import venv
 from dataclasses import replace
@@ -17,6 +16,7 @@ import numpy as np
 
 import mosaik_dr
 from benchmarks.peer_scripts.stopwatch import Seconds, middle, timed
+from benchmarks.tools import run_parts
 from mosaik_dr.control.messages import HomeStates
 from mosaik_dr.core.arrays import Floats
 from mosaik_dr.devices.tasks.switched import SwitchedTask
@@ -311,9 +311,4 @@ def loop() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (thermal, pycity, emhass, loop)}
-    if unknown := [name for name in sys.argv[1:] if name not in parts]:
-        raise SystemExit(f"There is no part '{unknown[0]}'. Choose from {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
-        print(f"== {name}", flush=True)
-        parts[name]()
+    run_parts(thermal, pycity, emhass, loop)

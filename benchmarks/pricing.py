@@ -1,18 +1,15 @@
 """The figures of nodal-pricing and incentive-admm, from the project's folder:
 
-python benchmarks/pricing.py [optimum] [limits] [chance] [laterals] [incentives] [sweep] [history] [neighbourhood]
+python -m benchmarks.pricing [optimum] [limits] [chance] [laterals] [incentives] [sweep] [history] [neighbourhood]
 """
 
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import mosaik_dr
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from benchmarks.tools import run_parts
 from tests.pricing.central import negotiated, outcome, solve_centrally
 from tests.pricing.measures import FREE_LATERALS, HOMES, five_homes, mean_load_kw, shortfalls
 
@@ -141,8 +138,4 @@ def neighbourhood():
 
 
 if __name__ == "__main__":
-    parts = (optimum, limits, chance, laterals, incentives, sweep, history, neighbourhood)
-    by_name = {part.__name__: part for part in parts}
-    for name in sys.argv[1:] or by_name:
-        print(f"== {name}", flush=True)
-        by_name[name]()
+    run_parts(optimum, limits, chance, laterals, incentives, sweep, history, neighbourhood)

@@ -1,6 +1,6 @@
 """How much faster local processes finish a study than one thread does.
 
-python benchmarks/studies.py [--runs 20] [--workers 2] [--set KEY=VALUE ...]
+python -m benchmarks.studies [--runs 20] [--workers 2] [--set KEY=VALUE ...]
 """
 
 import argparse

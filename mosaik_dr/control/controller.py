@@ -158,9 +158,11 @@ class Controller:
         except SolveError as error:
             plan, failure = thermostat.plan(problem), str(error)
         seconds = time.perf_counter() - began
-        feeder_kw = problem.network_under(plan.units_kva).solve(plan.p_kw, plan.q_kvar).supply_kw
+        feeder_kw = plan.feeder_kw
+        if feeder_kw is None:
+            feeder_kw = problem.network_under(plan.units_kva).solve(plan.p_kw, plan.q_kvar).supply_kw
         if self._purchase is None:
-            wanted_kw = plan.memory.get("purchase_kw", feeder_kw)  # a two-stage method decides its purchase
+            wanted_kw = feeder_kw if plan.purchase_kw is None else plan.purchase_kw
             self._purchase = Purchase(self.market, self._clock.day_of(slots.first), slots.spread(wanted_kw))
         purchase_kw = self._purchase.kw if problem.is_day_ahead else None
         declared = declared_kw(problem, plan)

@@ -1,5 +1,6 @@
 """Work shared among threads, in pieces that do not depend on how many threads there are."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -7,6 +8,7 @@ from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_LEAST_VALUES = 200_000
 
 
 def pieces(count: int, most: int = 128) -> list[slice]:
@@ -15,12 +17,15 @@ def pieces(count: int, most: int = 128) -> list[slice]:
     return [slice(*ends) for ends in pairwise(count * at // number for at in range(number + 1))]
 
 
-def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    """On as many threads as numba would use: all cores, unless NUMBA_NUM_THREADS says otherwise."""
+def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item], values: float = math.inf) -> list[_Result]:
+    """On as many threads as numba would use: all cores, unless NUMBA_NUM_THREADS says otherwise.
+
+    Work that fills only a few ``values`` is not worth a thread.
+    """
     import numba
 
     threads = min(int(numba.config.NUMBA_NUM_THREADS), len(items))
-    if threads <= 1:
+    if threads <= 1 or values < _LEAST_VALUES:
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))

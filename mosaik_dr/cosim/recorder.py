@@ -13,7 +13,7 @@ from mosaik_dr.results.recorder import Recorder
 _RECORDS = ("homes", "grid", "issue")
 _OUTSIDE = ("supplied", "prices")
 _CHECKPOINT = ("states", "measurement", "inbox", "memory")
-"""The messages of a day's last step from which the simulators resume."""
+"""The messages of a day's last step from which the simulators resume, unless the run ends with it."""
 _INPUTS = {name: Attribute("in", name, "", packed=True) for name in (*_RECORDS, *_OUTSIDE, *_CHECKPOINT)}
 
 
@@ -40,7 +40,7 @@ class RecorderSimulator(CaseSimulator):
         if step >= self.case.clock.steps:
             return
         ends_day, checkpoint = self.ends_day(step), {"step": step + 1}
-        if ends_day:
+        if ends_day and step + 1 < self.case.clock.steps:
             checkpoint |= {name: pack(message) for name in _CHECKPOINT if (message := self.ports.message(name))}
         self._held.append((*map(self.ports.message, _RECORDS), checkpoint))
         if self._live is not None:

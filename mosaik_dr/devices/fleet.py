@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mosaik_dr.core.arrays import Bools, Floats, Table, table
+from mosaik_dr.core.threads import in_threads
 from mosaik_dr.devices.base import Device, new_trace
 from mosaik_dr.devices.limits import Limits, Step, relieve
 from mosaik_dr.uncertainty.conditions import Conditions
@@ -37,7 +38,10 @@ class Fleet:
         return {device.name: device.initial_state(conditions) for device in self.devices}
 
     def exposure(self, conditions: Conditions, state: Tables) -> Tables:
-        return {device.name: device.exposure(conditions, state[device.name]) for device in self.devices}
+        tables = in_threads(
+            lambda d: d.exposure(conditions, state[d.name]), self.devices, self.homes * conditions.steps
+        )
+        return dict(zip(self.by_name, tables, strict=True))
 
     def advance(
         self,

@@ -46,6 +46,10 @@ class Plan:
     """In place of set-points: what groups of devices shall draw. The controller dispatches it every ten minutes."""
     units_kva: Complexes | None = None
     """(unit, slot): the dispatch of the operator's units, in which a PV plant's kW are the most that it may give."""
+    feeder_kw: Floats | None = None
+    """The supply by the AC flow of this plan, if the method has solved it already."""
+    purchase_kw: Floats | None = None
+    """What to buy day-ahead, if not that supply."""
 
 
 @dataclass(frozen=True)

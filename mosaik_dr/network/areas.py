@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from mosaik_dr.core.arrays import Complexes, Ints
+from mosaik_dr.core.threads import in_threads, pieces
 from mosaik_dr.network.admittance import Admittance
 from mosaik_dr.network.circuit import Circuit
 from mosaik_dr.network.topology import connected_groups
@@ -52,8 +53,12 @@ class Response:
         moved = np.empty((self.lift.shape[0], currents.shape[1]), complex)
         products, other_rows, other_lift = self._products
         moved[other_rows] = other_lift @ trunk_pu
-        for rows, terminals, ports, gain in products:
-            moved[rows] = gain @ np.concatenate([currents[terminals], trunk_pu[ports]])
+
+        def fill(part: slice) -> None:
+            for rows, terminals, ports, gain in products[part]:
+                moved[rows] = gain @ np.concatenate([currents[terminals], trunk_pu[ports]])
+
+        in_threads(fill, pieces(len(products), most=8), moved.size)
         return moved
 
     @cached_property

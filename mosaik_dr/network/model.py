@@ -78,7 +78,8 @@ class FeederModel:
         """
         drop, on_trunk, blocks = self._drop, np.flatnonzero(self._area == TRUNK), []
         of_all = -2 * (drop @ (1 / self._open_pu[:, None]).conj())[:, 0] / self._open_pu
-        for _, inside, gain in [Block(on_trunk, on_trunk, drop.through_trunk(on_trunk, on_trunk)), *drop.within_areas()]:
+        of_trunk = Block(on_trunk, on_trunk, drop.through_trunk(on_trunk, on_trunk))
+        for _, inside, gain in [of_trunk, *drop.within_areas()]:
             own = -gain / np.outer(self._open_pu[inside], self._open_pu[inside].conj())
             of_others = (of_all[inside].sum() - 2 * own.sum()).real / max(len(inside), 1) ** 2
             blocks.append(Block(inside, inside, (own + own.T).real + max(of_others, 0)))

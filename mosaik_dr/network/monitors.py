@@ -71,8 +71,8 @@ def worth_watching(rows: Table, idle: Complexes, response: Response, reach_kva: 
     for (inside, terminals, gain), own in zip(response.within_areas(), response.blocks, strict=True):
         size, swing = np.abs(gain), np.abs(own.gain) @ reach_kva[terminals] + trunk_swing[inside]
         able = _can_leave(rows[inside], idle[inside], swing, size.max(axis=1))
-        able = _without_stronger(able, rows[inside], idle[inside], size)
-        kept.append(Block(inside[able], terminals, gain[able]))
+        weakest = _without_stronger(able, rows[inside], idle[inside], size)
+        kept.append(Block(inside[weakest], terminals, gain[weakest]))
     inside = np.flatnonzero(rows["area"] == TRUNK)
     trunk_gain = _trunk_gain(response, inside)
     able = _can_leave(rows[inside], idle[inside], trunk_swing[inside], abs(trunk_gain).max(axis=1).toarray().ravel())

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mosaik_dr.control.messages import Issue
-from mosaik_dr.core.arrays import Complexes, Floats, Ints, Table
+from mosaik_dr.core.arrays import Complexes, Floats, Ints, Table, table
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.devices.fleet import Tables
 from mosaik_dr.methods.base import PRICE_PARTS
@@ -32,9 +32,33 @@ class Day:
 
     case: Case
     number: int
-    homes: list[HomesStep] = field(default_factory=list)
+    traces: dict[str, Table] = field(default_factory=dict)
+    """(step, device) by device name: ``p_kw``, ``state``, ``miss``, and all else if the devices' table is wanted."""
+    totals: dict[str, Table] = field(default_factory=dict)
+    """(device,) by device name: the sums of ``discomfort`` and ``overridden``."""
     grid: list[Snapshot] = field(default_factory=list)
     issues: list[Issue] = field(default_factory=list)
+    stored_kwh: float = 0.0
+    """At the end of the last step."""
+
+    def add(self, homes: HomesStep, grid: Snapshot, issue: Issue | None) -> None:
+        """Keeps only what the tables need: a town's day would not fit in memory otherwise."""
+        step, output = len(self.grid), self.case.scenario.output
+        for name, trace in homes.traces.items():
+            columns = list(trace.dtype.names or ()) if output.devices else ["p_kw", "state", "miss"]
+            if not step:
+                self.traces[name] = table((self.truth.steps, len(trace)), **dict.fromkeys(columns, 0))
+                self.totals[name] = table(len(trace), discomfort=0, overridden=0)
+            self.traces[name][step] = trace[columns]
+            for column in ("discomfort", "overridden"):
+                self.totals[name][column] += trace[column]
+        self.home_kva[step], self.stored_kwh = homes.load_kva, homes.stored_kwh
+        self.grid.append(grid if output.buses else grid._replace(load_kva=grid.load_kva[:0].copy()))
+        if issue is None:
+            return
+        if issue.prices and len(self.issues) > 1:  # the settlement needs all of the day-ahead plan's prices
+            self.issues[-1] = _priced_until(self.issues[-1], issue.edges[0])
+        self.issues.append(issue)
 
     @cached_property
     def truth(self) -> Conditions:
@@ -47,14 +71,9 @@ class Day:
         return self.case.clock.times(self.truth.first, self.truth.stop)
 
     @cached_property
-    def traces(self) -> dict[str, Table]:
-        """(step, device) by device name."""
-        return {name: np.stack([step.traces[name] for step in self.homes]) for name in self.homes[0].traces}
-
-    @cached_property
     def home_kva(self) -> Complexes:
         """(step, home)"""
-        return np.array([step.load_kva for step in self.homes])
+        return np.zeros((self.truth.steps, self.case.fleet.homes), complex)
 
     def per_step(self, name: str) -> Any:
         """A field of the grid's snapshots, with the step as first axis."""
@@ -155,9 +174,9 @@ class Day:
             for number, record in enumerate(issue.rounds, 1)
             for name, value in record.items()
         ]
-        table = pd.DataFrame(rows, columns=["issued", "round", "measure", "value"])
-        table = table.astype({"issued": np.int64, "round": np.int64, "measure": "string", "value": float})
-        return table.assign(issued=self.case.clock.times_at(table["issued"].to_numpy()))
+        types = {"issued": np.int64, "round": np.int64, "measure": "string", "value": float}
+        rounds = pd.DataFrame(rows, columns=list(types)).astype(types)
+        return rounds.assign(issued=self.case.clock.times_at(rounds["issued"].to_numpy()))
 
     def _terminals(self, terminals: Ints) -> pd.DataFrame:
         return pd.DataFrame({"bus": self.case.feeder.buses[terminals // 3], "phase": np.array(PHASES)[terminals % 3]})
@@ -167,3 +186,8 @@ class Day:
         repeated = {name: np.tile(labels[name].to_numpy(), len(self.times)) for name in labels}
         flat = {name: np.reshape(column, -1) for name, column in values.items()}
         return pd.DataFrame({"time": self.times.repeat(len(labels)), **repeated, **flat}, copy=False)
+
+
+def _priced_until(issue: Issue, step: int) -> Issue:
+    slots = np.searchsorted(issue.edges, step)
+    return issue._replace(prices={name: prices[..., :slots].copy() for name, prices in issue.prices.items()})

@@ -36,12 +36,12 @@ def bills_table(day: Day) -> pd.DataFrame:
         name: np.zeros(case.fleet.homes) for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")
     }
     for device in case.fleet.devices:
-        trace = day.traces[device.name]
+        totals = day.totals[device.name]
         cost = "ev_shortfall_cost" if device.miss == "ev_shortfall_kwh" else "discomfort_cost"
-        columns[cost][device.home] += trace["discomfort"].sum(axis=0)
-        columns["overrides"][device.home] += trace["overridden"].sum(axis=0)
+        columns[cost][device.home] += totals["discomfort"]
+        columns["overrides"][device.home] += totals["overridden"]
         if device.miss:
-            columns[device.miss][device.home] += trace["miss"].sum(axis=0)
+            columns[device.miss][device.home] += day.traces[device.name]["miss"].sum(axis=0)
     return pd.DataFrame({"home": case.population["home"], **columns}).astype({"overrides": np.int64})
 
 
@@ -65,7 +65,7 @@ def days_table(day: Day, feeder: pd.DataFrame, bills: pd.DataFrame) -> pd.DataFr
         "generation_cost": day.case.units.cost_per_hour(day.per_step("units_kva").T).sum() * clock.step_hours,
         **{name: bills[name].sum() for name in (*MISSES, "discomfort_cost", "ev_shortfall_cost", "overrides")},
         "homes_payment": bills["bill"].sum(),
-        "stored_kwh": day.homes[-1].stored_kwh,
+        "stored_kwh": day.stored_kwh,
     }
     return pd.DataFrame([figures])
 

@@ -54,10 +54,7 @@ class Recorder:
     def record(self, homes: HomesStep, grid: Snapshot, issue: Issue | None, checkpoint: Mapping[str, Any]) -> None:
         """``checkpoint`` is stored if this step ends a day."""
         day = self._day
-        day.homes.append(homes)
-        day.grid.append(grid)
-        if issue is not None:
-            day.issues.append(issue)
+        day.add(homes, grid, issue)
         if len(day.grid) == day.truth.steps:
             self.workspace.add_day(day.number, self._tables(day), checkpoint)
             self._day = Day(self._case, day.number + 1)

@@ -12,7 +12,7 @@ import pytest
 from pydantic import ValidationError
 
 from mosaik_dr.network import GridSettings, bundled_feeders
-from tests.network.nets import KEEP, add_line, add_trafo, load, refusal, solve, street
+from tests.network.nets import KEEP, add_line, load, refusal, solve, street
 
 
 def test_arrays_follow_the_sorted_buses():

@@ -69,7 +69,7 @@ def test_the_plans_objective_and_purchase_are_those_of_the_two_stage_model_with_
     own_cost = Homes(replace(problem, last_setpoint_kw=plan.setpoint_kw)).agents.current.own_cost.sum()
     cost, purchase_kw = supply_cost(case, problem, plan.setpoint_kw)
     assert kept_round(plan)["objective"] == pytest.approx(cost + own_cost, rel=1e-4)
-    assert plan.memory["purchase_kw"] == pytest.approx(purchase_kw, abs=0.01)
+    assert plan.purchase_kw == pytest.approx(purchase_kw, abs=0.01)
 
 
 @pytest.mark.filterwarnings("ignore:invalid value encountered in matmul")

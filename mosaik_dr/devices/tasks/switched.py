@@ -331,6 +331,7 @@ def _follow(
             locked_hours -= hours[t]
             kept_kw[i, t] = level_kw[row, level]
             now_c = slots[row, t].decay * now_c + rise_k[row, t, level]
-            own_cost[i] += hours[t] * _expected_discomfort(_comfort(unit, slots[row, t]), own_offset_k, weight, t, now_c)
+            comfort = _comfort(unit, slots[row, t])
+            own_cost[i] += hours[t] * _expected_discomfort(comfort, own_offset_k, weight, t, now_c)
         own_cost[i] += unit.end_price * (now_c - unit.setpoint_c)
     return kept_kw, own_cost

@@ -139,8 +139,8 @@ def review(book: Book, step: float) -> float:
     for t in range(book.watched.shape[0]):
         for m in range(book.watched.shape[1]):
             excess_kw = _excess_kw(book.watched[t, m], book.low[t, m], book.high[t, m])
-            multiplier = book.multiplier[t, m] + step * penalty.stiffness * ONSET_KW * (excess_kw / book.onset_kw[m] + 1)
-            multiplier = book.multiplier[t, m] = min(max(multiplier, 0.0), penalty.most)
+            rise = step * penalty.stiffness * ONSET_KW * (excess_kw / book.onset_kw[m] + 1)
+            multiplier = book.multiplier[t, m] = min(max(book.multiplier[t, m] + rise, 0.0), penalty.most)
             slack_kw = book.slack_kw[t, m] = _slack_kw(penalty, excess_kw, multiplier, book.onset_kw[m])
             book.least_slack_kw[t, m // GROUP] = min(book.least_slack_kw[t, m // GROUP], slack_kw)
             worst_kw = max(worst_kw, excess_kw)

@@ -98,6 +98,11 @@ class Operator:
         self.excess_kw = max(book.review(account, float(learn)), float(import_excess_kw.max()))
         """By how much the worst tightened limit is exceeded."""
 
+    @property
+    def supply_kw(self) -> Floats:
+        """As last observed."""
+        return self._estimate.supply_kw
+
     def quote(self, batch: Ints, homes: Response) -> Signal:
         quotes = in_threads(lambda part: book.quote(self._book, batch[part], self._probes_kw), pieces(len(batch)))
         per_kwh, per_kvarh = map(np.concatenate, zip(*quotes, strict=True))

@@ -39,4 +39,5 @@ def plan(problem: Problem) -> Plan:
 
 def _plan_of(homes: Homes, operator: Operator) -> Plan:
     p_kw, q_kvar, _ = homes.agents.current
-    return Plan(homes.agents.setpoints(), p_kw.copy(), q_kvar.copy(), operator.prices(), memory=operator.memory())
+    outcome = homes.agents.setpoints(), p_kw.copy(), q_kvar.copy(), operator.prices()
+    return Plan(*outcome, memory=operator.memory(), purchase_kw=operator.purchase_kw())

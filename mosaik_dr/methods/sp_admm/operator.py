@@ -61,12 +61,10 @@ class Operator:
 
     def memory(self) -> dict[str, Floats]:
         multiplier = self._weight @ self._multiplier
-        return {
-            "multiplier": multiplier,
-            "planned": np.ones_like(multiplier),
-            "voltage": self._voltage.memory(),
-            "purchase_kw": self._trading.purchase_kw(self._load_kw),
-        }
+        return {"multiplier": multiplier, "planned": np.ones_like(multiplier), "voltage": self._voltage.memory()}
+
+    def purchase_kw(self) -> Floats:
+        return self._trading.purchase_kw(self._load_kw)
 
 
 def _first_price_per_kwh(day_ahead_per_kwh: Floats, memory: Mapping[str, Floats]) -> Floats:

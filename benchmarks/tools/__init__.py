@@ -1,0 +1,48 @@
+"""What the benchmarks share."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+    summary: dict[str, Any]
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
+
+
+def command(*words: str, **environment: str) -> Usage:
+    """The wall time and peak memory of one whole ``mosaik-dr`` command, and the summary that it wrote."""
+    with tempfile.TemporaryDirectory() as folder:
+        start, line = time.perf_counter(), [sys.executable, "-m", "mosaik_dr", *words]
+        process = subprocess.Popen(line, cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, summary = time.perf_counter() - start, Path(folder, "out", "summary.json")
+        if status:
+            raise SystemExit(f"{line} failed")
+        return Usage(seconds, usage.ru_maxrss / 1024, json.loads(summary.read_text()) if summary.exists() else {})
+
+
+def show(table: Any) -> None:
+    print(table.round(3).to_string(), end="\n\n", flush=True)
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run those that the command line names, or all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := [name for name in sys.argv[1:] if name not in by_name]:
+        raise SystemExit(f"There is no part '{unknown[0]}'. Choose from {', '.join(by_name)}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}")
+    for name in sys.argv[1:] or by_name:
+        print(f"== {name}", flush=True)
+        by_name[name]()
