@@ -5,8 +5,6 @@ multiple uncertainties". Aggregators bid, the operator clears the market over PV
 and the aggregators' quotas go to single devices by priority. A plan is steps 1 to 3 of Algorithm 2.
 """
 
-import numpy as np
-
 from mosaik_dr.methods.base import Plan, Problem
 from mosaik_dr.methods.trilevel.aggregate import stored_worth
 from mosaik_dr.methods.trilevel.aggregators import ramp_memory
@@ -28,8 +26,7 @@ def plan(problem: Problem) -> Plan:
         answer = Bilevel(clear(market, bids), 0.0, 0.0, 0)
     kw, offers, duals = answer.outcome
 
-    payment = market.payment(kw, duals)
-    turnover = max(float((np.abs(market.price_per_kwh(duals)) * kw).sum(axis=0) @ market.hours), _ROUNDING)
+    payment, turnover = market.payment(kw, duals), market.turnover(kw, duals)
     moved = {kind: [a.moved for a in stage.aggregators if (a.device.kind == "ev") == kind] for kind in (False, True)}
     record = {
         "objective": payment - stored_worth(bids, kw),

@@ -16,6 +16,7 @@ from mosaik_dr.methods.trilevel.aggregate import Aggregate
 from mosaik_dr.methods.trilevel.fitting import Dynamics, fit
 
 _FEWEST_AT_A_BUS = 20  # with fewer, a share that is on is too coarse
+_ROUNDING_KWH = 1e-3
 _CAUTION = {"optimistic": -1, "forecast": 0, "pessimistic": 1}
 
 
@@ -118,10 +119,12 @@ def _cars(problem: Problem, device: Ev, rows: Ints) -> Aggregate:
     plugged, ends = exposure["plugged"] > 0, slots.edges[1:] - slots.first - 1
     rated_kw = cars.params["rated_kw"].mean()
     at_once = (plugged & (exposure["due_steps"] > 0)).sum(axis=0)
+    in_use = at_once
     if cars.station[0] >= 0:  # on average a car holds its charger for half a turn after it is full
         unused_kwh = rated_kw * cars.clock.steps_in(DISPATCH_MINUTES) * slots.step_hours / 2
         visit_kwh = max((exposure["trip_kwh"] / cars.column("efficiency")).mean(), unused_kwh)
-        at_once = np.minimum(at_once, cars.station_chargers[0] * visit_kwh / (visit_kwh + unused_kwh))
+        at_once = np.minimum(at_once, cars.station_chargers[0])
+        in_use = np.minimum(at_once, cars.station_chargers[0] * visit_kwh / (visit_kwh + unused_kwh))
     cars.params["chargers"] = 0
     latest, earliest = new_trace(exposure.shape), new_trace(exposure.shape)
     for trace, setpoint_kw in ((latest, 0.0), (earliest, np.nan)):
@@ -138,13 +141,15 @@ def _cars(problem: Problem, device: Ev, rows: Ints) -> Aggregate:
     driven_kwh2 = np.cumsum(((returns * exposure["trip_kwh"] * per_stored[:, None]) ** 2).sum(axis=0))[ends]
     doubt_kwh = 2 * cars.noise.scale * cars.noise.distance * np.sqrt(driven_kwh2)
     caution = _CAUTION[problem.options.trilevel.model]
-    return Aggregate(
+    model = Aggregate(
         idle=idle_kwh,
         gain=slots.hours,
         kept=np.ones(len(slots)),
         state_min=np.minimum(least_kwh, most_kwh) + caution * doubt_kwh,
         state_max=most_kwh + abs(caution) * doubt_kwh,
         min_kw=np.zeros(len(slots)),
-        max_kw=slots.mean(at_once * rated_kw),
+        max_kw=slots.mean(in_use * rated_kw),
         ramp_kw=np.full(len(slots), np.inf),
     )
+    is_short = model.within_reach()[1] > _ROUNDING_KWH  # then no quota may hold a charger back
+    return replace(model, max_kw=slots.mean(at_once * rated_kw)) if is_short else model

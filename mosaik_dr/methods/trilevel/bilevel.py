@@ -6,11 +6,13 @@ cost @ x − μ @ need − α @ low + β @ high.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from mosaik_dr.core.arrays import Floats, Ints
+from mosaik_dr.core.errors import SolveError
 from mosaik_dr.methods.trilevel.aggregate import Aggregate, add_bids
 from mosaik_dr.methods.trilevel.clearing import COST_SCALE, ROOM_KW, Outcome, clear
 from mosaik_dr.methods.trilevel.market import Auction, Market
@@ -102,9 +104,12 @@ class _SingleLevel:
         program, tight = self._program, np.concatenate([pairs.tight for pairs in self._pairs])
         found = program.solve_with(tight, self._tight_at(start))
         bound = program.solve_with(tight[:0], np.zeros(0)).cost
-        if nodes and found.cost - bound > RELATIVE_GAP * abs(found.cost):
-            searched = program.solve(found.values, mip_max_nodes=nodes, mip_rel_gap=RELATIVE_GAP)
-            found, bound = program.solve_with(tight, searched.values[tight].round()), max(bound, searched.bound)
+        enough = RELATIVE_GAP * self._market.turnover(start.kw, start.duals)
+        if nodes and found.cost - bound > enough:
+            found = program.search(found.values, nodes, enough)
+            bound = max(bound, found.bound)
+            with suppress(SolveError):  # binaries that are exactly whole make the prices exact
+                found = program.solve_with(tight, found.values[tight].round())
         kw, duals = found.values[self._kw], []
         for auction, pairs in zip(self._market.auctions, self._pairs, strict=True):
             duals.append(np.zeros(len(auction.need)))

@@ -7,6 +7,8 @@ import numpy as np
 
 from mosaik_dr.core.arrays import Floats, Ints
 
+_LEAST_TURNOVER = 1e-4
+
 
 @dataclass(frozen=True)
 class Auction:
@@ -60,6 +62,10 @@ class Market:
     def payment(self, kw: Floats, duals: list[Floats]) -> float:
         """(45)"""
         return float((self.price_per_kwh(duals) * kw).sum(axis=0) @ self.hours)
+
+    def turnover(self, kw: Floats, duals: list[Floats]) -> float:
+        """The payment with every price taken as positive, by which a gap is judged."""
+        return max(float((np.abs(self.price_per_kwh(duals)) * kw).sum(axis=0) @ self.hours), _LEAST_TURNOVER)
 
     def cost(self, kw: Floats, offers: list[Floats]) -> float:
         """The expected cost of generation (47), but for a constant."""

@@ -13,6 +13,7 @@ from mosaik_dr.core.errors import SolveError
 
 _STATUS = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4  # a new objective leaves the last basis feasible
+_SEARCH_TOLERANCE = 1e-6  # that of HiGHS's branch and bound, ten times its linear programs'
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 
@@ -56,16 +57,20 @@ class Program:
         self._rows += count
         return np.arange(self._rows - count, self._rows)
 
-    def solve(self, start: Floats | None = None, **options: Any) -> Solution:
+    def solve(self, **options: Any) -> Solution:
         """Raises SolveError unless a feasible point is found."""
-        highs = self._load(**options)
-        if start is not None:
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        return self._run(self._load(**options))
+
+    def search(self, start: Floats, nodes: int, gap: float) -> Solution:
+        """Branch and bound from a feasible point, until the bound is within ``gap`` or the nodes run out."""
+        stop: dict[str, Any] = {"mip_max_nodes": nodes, "mip_abs_gap": gap * self._scale, "mip_rel_gap": 0.0}
+        highs = self._load(**stop, mip_allow_restart=False)  # a restart repeats the root's costly heuristics
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         return self._run(highs)
 
     def solve_with(self, variables: Ints, values: Floats) -> Solution:
         """The linear program that is left when these variables, among them all whole ones, are fixed."""
-        highs = self._load(relaxed=True)
+        highs = self._load(relaxed=True, primal_feasibility_tolerance=_SEARCH_TOLERANCE)
         highs.changeColsBounds(len(variables), variables.astype(np.int32), values, values)
         return self._run(highs)
 
