@@ -1,6 +1,6 @@
 """Gaps, times and feasibility on the scenario mixed-fleet.
 
-python -m benchmarks.mixed_fleet [--homes 10 40 160 640 2560] [--seeds 1 2 3] [--prove 160] [--scip 10] [--loop]
+python -m benchmarks.mixed_fleet [--homes 10 40 160 640 2560] [--seeds 1 2 3] [--prove 40] [--scip 10] [--loop]
 
 Gaps are in percent above a reference:
   bound     the Lagrangian bound, with every home's value proven; for up to --prove homes
@@ -86,8 +86,8 @@ def main() -> None:
     parser.add_argument("--homes", type=int, nargs="*", default=[10, 40, 160, 640, 2560])
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--methods", nargs="+", choices=list(METHODS), default=list(METHODS)[:2])
-    parser.add_argument("--prove", type=int, default=160, help="one or two seconds of CPU for each home")
-    parser.add_argument("--sample", type=int, default=40, help="0 for no reference at all")
+    parser.add_argument("--prove", type=int, default=40, help="one or two seconds of CPU for each home")
+    parser.add_argument("--sample", type=int, default=20, help="0 for no reference at all")
     parser.add_argument("--scip", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=600.0)
     parser.add_argument(

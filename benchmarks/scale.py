@@ -15,7 +15,7 @@ from mosaik_dr.hems import Signal
 from mosaik_dr.scenario.case import build_case
 
 FIGURES = ("total_cost", "peak_kw", "violation_minutes", "v_min_pu", "loading_percent", "comfort_violation_kh")
-TENTH_STATIONS = 11  # the fewest with 1,000 load points
+TENTH_STATIONS = 10  # the fewest with 1,000 load points
 
 
 def report(name, usage):

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 
 class Usage(NamedTuple):
     seconds: float
+    cpu_seconds: float
     megabytes: float
     summary: dict[str, Any]
 
     def __str__(self) -> str:
-        return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
+        return f"{self.seconds:.2f} s ({self.cpu_seconds:.1f} s of CPU), {self.megabytes:,.0f} MB"
 
 
 def command(*words: str, **environment: str) -> Usage:
@@ -30,7 +31,8 @@ def command(*words: str, **environment: str) -> Usage:
         seconds, summary = time.perf_counter() - start, Path(folder, "out", "summary.json")
         if status:
             raise SystemExit(f"{line} failed")
-        return Usage(seconds, usage.ru_maxrss / 1024, json.loads(summary.read_text()) if summary.exists() else {})
+        figures = json.loads(summary.read_text()) if summary.exists() else {}
+        return Usage(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, figures)
 
 
 def show(table: Any) -> None:

@@ -103,3 +103,13 @@ def test_a_load_with_no_power_flow_is_supplied_in_full_and_breaks_the_limits():
     assert solve(heavy_kva[:, 0]) is None
     assert estimate.supply_kw == pytest.approx(heavy_kva.real.sum(axis=0), rel=1e-6)
     assert np.all((np.abs(estimate.watched) > model.monitors["high"][:, None]).any(axis=0))
+
+
+def test_the_towns_model_is_sparse_and_gives_the_engines_flow():
+    model, load_kva, solve, _ = loaded("town", 1.5)
+    estimate, flow, voltage = model.solve(load_kva[:, -1:]), solve(load_kva[:, -1]), model.monitors["place"] >= 0
+    measured = flow.vm_pu.ravel()[model.monitors["place"][voltage].astype(int)]
+    assert (np.abs(estimate.watched[:, 0]) / model.monitors["scale"])[voltage] == pytest.approx(measured, abs=2e-5)
+    assert estimate.supply_kw[0] == pytest.approx(flow.supply_kva.real.sum(), rel=1e-5)
+    assert len(model.terminals) > 10_000
+    assert model.sensitivity.nnz < 0.03 * np.prod(model.sensitivity.shape)

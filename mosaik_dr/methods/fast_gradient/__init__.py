@@ -17,7 +17,6 @@ from mosaik_dr.methods.bound.objective import supply_cost
 from mosaik_dr.methods.fast_gradient.aggregator import ascend, opening_prices
 from mosaik_dr.methods.fast_gradient.settings import FastGradientSettings
 
-_MOST_HOMES_OF_SMALL_CASES = 640  # Table II
 _OFFSETS_KW = np.array([-9.0, -4.5, -2.2, -1.0, -0.35, -0.1, 0.1, 0.35, 1.0, 2.2, 4.5, 9.0])
 """The quadratic terms reach a home as chords between these distances from its last power."""
 
@@ -78,7 +77,6 @@ def plan(problem: Problem) -> Plan:
 def _phase_one(negotiation: _Negotiation, problem: Problem, options: FastGradientSettings) -> tuple[_Round, float]:
     """Returns the best round J and its step 1/L."""
     norm = problem.fleet.homes + 1  # ‖A_c‖²
-    alpha_min = options.alpha_min or (5e-6 if problem.fleet.homes <= _MOST_HOMES_OF_SMALL_CASES else 5e-5)
     mu, kappa, history = options.alpha_first * norm, options.kappa_first, []
     opening = prices = ahead = opening_prices(problem.supply)
     for _ in range(options.first_rounds):
@@ -88,7 +86,7 @@ def _phase_one(negotiation: _Negotiation, problem: Problem, options: FastGradien
         new = ascend(problem.supply, ahead, answered.load_kw - kappa * (ahead - opening), 1 / lipschitz)  # (44)
         beta = (np.sqrt(lipschitz) - np.sqrt(kappa)) / (np.sqrt(lipschitz) + np.sqrt(kappa))  # (46)
         prices, ahead = new, new + beta * (new - prices)  # (45)
-        mu *= (alpha_min / options.alpha_first) ** (1 / (2 * options.first_rounds))  # (47)
+        mu *= (options.alpha_min / options.alpha_first) ** (1 / (2 * options.first_rounds))  # (47)
         kappa *= (options.kappa_min / options.kappa_first) ** (1 / (3 * options.first_rounds))
     return min(history, key=lambda entry: entry[0].rank)
 

@@ -1,0 +1,38 @@
+"""Every method on the same homes, feeder and seeds: python -m benchmarks.methods [METHOD ...]"""
+
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+
+import pandas as pd
+
+from benchmarks.tools import command, show
+from mosaik_dr.methods import METHODS
+
+SEEDS = (1, 2, 3)
+FIGURES = ["total_cost", "peak_kw", "violation_minutes", "comfort_violation_kh", "ev_shortfall_kwh", "failed_plans"]
+ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+
+
+def day(method, seed):
+    replan_minutes = 0 if method == "central" else 60  # each of its plans runs to the solver's time limit
+    settings = f"--method={method}", f"--seed={seed}", f"--set=control.replan_minutes={replan_minutes}"
+    usage = command("run", "neighbourhood", "--quiet", *settings, **ONE_THREAD)
+    row = {"method": method, **{key: usage.summary[key] for key in FIGURES}, "cpu_seconds": usage.cpu_seconds}
+    print(f"{method}, seed {seed}: total cost {row['total_cost']:.1f}, {usage}", flush=True)
+    return row
+
+
+def main():
+    command("plan", "--quiet")  # compiles the kernels
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        rows = pool.map(lambda case: day(*case), product(sys.argv[1:] or METHODS, SEEDS))
+    means = pd.DataFrame(rows).groupby("method", sort=False).mean()
+    show(means)
+    print(f"As a ratio to {means.index[0]}")
+    show(means / means.iloc[0])
+
+
+if __name__ == "__main__":
+    main()
