@@ -16,7 +16,6 @@ RELATIVE_GAP = 1e-4
 _PROVE_ONLY = {  # the search for good schedules is left to the fast solver
     "mip_max_nodes": 1000,
     "mip_rel_gap": 0.0,
-    "mip_pscost_minreliable": 0,
     "mip_heuristic_effort": 0.0,
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
 }
