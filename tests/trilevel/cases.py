@@ -7,14 +7,25 @@ import numpy as np
 from scipy.optimize import linprog
 
 import mosaik_dr
-from mosaik_dr.methods.trilevel.aggregate import stored_worth
+from mosaik_dr.methods.trilevel.aggregate import Aggregate
 from mosaik_dr.methods.trilevel.clearing import clear, made_feasible
+from mosaik_dr.methods.trilevel.market import Auction, Market
 from mosaik_dr.methods.trilevel.stage import Stage
+from mosaik_dr.network import GridSettings, load_feeder, make_engine
 from mosaik_dr.scenario.case import build_case
 
 TABLE_3 = {2: 0.002, 3: 0.004, 4: 0.009, 47: 0.011, 48: 0.058, 49: 0.207, 50: 0.228}
 """The paper's loss prices in $/MWh at 19:00, by bus number."""
 SMALL_ROWS = ["count, bus, hvac, water_heater, ev", "30, 60, yes, yes, no", "24, 53, no, no, yes"]
+CARS_FULL = {"homes.ev.initial_gap_kwh": 0}
+"""Cars that charge on arrival start the day full. From the scenario's start they would buy two days' trips in one."""
+NO_LIMITS = {"grid.units": [], "grid.v_min_pu": 0.8}
+NEEDED_KWH, MOST_KW = 24, 20
+
+
+def base_flow():
+    feeder = load_feeder(GridSettings(feeder="ieee69", own_loads="keep"))
+    return make_engine(feeder, "power-grid-model").solve(feeder.background_load_kva)
 
 
 def market_case(overrides=None):
@@ -62,13 +73,13 @@ def full_case():
 
 
 def without_flexibility(scenario):
-    """The main figures of a plan's record, for devices that keep to their rules."""
-    stage, bids, point, market, kw = set_up(scenario, flexible=False)
+    """The main figures of a plan, for devices that keep to their rules."""
+    stage, _, point, market, kw = set_up(scenario, flexible=False)
     _, offers, duals = clear(market, kw)
     payment = market.payment(kw, duals)
     return {
         "payment": payment,
-        "objective": payment - stored_worth(bids, kw),
+        "kwh": kw.sum(axis=0) @ market.hours,
         "generation_cost": point.generation_cost(market, kw, offers, stage.futures),
     }
 
@@ -87,3 +98,67 @@ def least_cost(auction, kw):
     scale, bounds = 1e4, np.column_stack([auction.low, auction.high])
     found = linprog(scale * auction.cost, -auction.gain, -(auction.need + auction.pull @ kw), bounds=bounds)
     return found.fun / scale if found.success else np.inf
+
+
+def duality_gap_by_scipy(auction, duals, kw):
+    """The auction's least cost at the loads (aggregate, slot), less the Lagrangian bound of these multipliers."""
+    return auction.hours * (least_cost(auction, kw[:, auction.slot]) - auction.dual_value(duals, kw[:, auction.slot]))
+
+
+def differences(case, kw, duals, slot, step_kw=0.5):
+    """(3, aggregate): the clearing cost's slope from below, the published price, and the slope from above."""
+    stage, _, point, market, _ = case
+    auctions, feeder = [auction for auction in market.auctions if auction.slot == slot], stage.problem.network.feeder
+    shares = (feeder.shares @ stage.bid_kva.real)[feeder.home_terminals]
+
+    def cost(loads_kw):
+        own = sum(auction.hours * least_cost(auction, loads_kw) for auction in auctions)
+        return own / market.hours[slot] + market.base_per_kwh[:, slot] @ loads_kw
+
+    here, steps = cost(kw[:, slot]), step_kw * np.eye(len(kw))
+    below, above = ([(cost(kw[:, slot] + sign * step) - here) / (sign * step_kw) for step in steps] for sign in (-1, 1))
+    return np.array([below, sum(point.prices(market, kw, duals).values())[:, slot] @ shares, above])
+
+
+def two_slots(auctions, base_per_kwh, quadratic_per_kw2h=0.0):
+    """An aggregator that needs a fixed energy within two hours."""
+    end = np.array([np.inf, 0])
+    bid = Aggregate(
+        idle=np.zeros(2),
+        gain=np.ones(2),
+        kept=np.ones(2),
+        state_min=NEEDED_KWH - end,
+        state_max=NEEDED_KWH + end,
+        min_kw=np.zeros(2),
+        max_kw=np.full(2, MOST_KW),
+        ramp_kw=np.full(2, np.inf),
+    )
+    market = Market(auctions, np.ones(2), np.array([base_per_kwh]), 0.1, quadratic_per_kw2h)
+    market, start, breach_kw = made_feasible(market, [bid])
+    assert breach_kw < 1e-9
+    return market, [bid], start.kw
+
+
+def enumerated(seed):
+    """A tiny market, its bids and a start, and the least payment over every whole kW, where all its kinks are.
+
+    It has two turbines and a PV plant, a lower and an upper limit, and two scenarios.
+    """
+    generator, auctions = np.random.default_rng(seed), []
+    gain, pull = np.array([[1.0, 1, 1], [0, 0, -1]]), np.array([[1.0], [-1]])
+    for slot in (0, 1):
+        cost = np.append(generator.uniform(0.002, 0.03, 2), -generator.uniform(0.002, 0.02))
+        need = -generator.integers([1, 1], [6, 4]).astype(float)
+        for probability in (0.3, 0.7):
+            high = np.array([generator.integers(2, 6), 30, generator.integers(0, 15)], float)
+            auctions.append(Auction(slot, probability, cost, np.zeros(3), high, gain, pull, need, np.arange(2)))
+    base_per_kwh = generator.uniform(0.02, 0.04, 2)
+
+    def payment(slot, kw):
+        """At a kink the leader gets the lower price, which is that of the kW before."""
+        own = [auction for auction in auctions if auction.slot == slot]
+        rise = sum(a.hours * (least_cost(a, np.array([kw])) - least_cost(a, np.array([kw - 1]))) for a in own)
+        return kw * (base_per_kwh[slot] + rise)
+
+    best = min(payment(0, kw) + payment(1, NEEDED_KWH - kw) for kw in range(NEEDED_KWH - MOST_KW, MOST_KW + 1))
+    return *two_slots(auctions, base_per_kwh), best

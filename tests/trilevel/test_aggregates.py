@@ -1,5 +1,7 @@
 """The aggregate models, their intervals, and the dispatch to single devices."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,7 @@ from mosaik_dr.methods import trilevel
 from mosaik_dr.methods.quotas import Quota, by_priority
 from mosaik_dr.methods.trilevel.stage import Stage
 from mosaik_dr.scenario.case import build_case
-from tests.trilevel.cases import first_problem, level, market_case, small_market, without_flexibility
+from tests.trilevel.cases import CARS_FULL, NO_LIMITS, first_problem, level, small_market, without_flexibility
 
 ALIKE = {
     "homes.hvac": {"resistance_k_per_kw": 6, "capacity_kwh_per_k": 3, "rated_kw": 2.5, "cooling_cop": 3},
@@ -43,19 +45,19 @@ def test_the_interval_is_two_deviations_of_the_mean_noise_added_up(name, sign):
 
 def test_payments_meet_without_uncertainty_and_part_steadily_with_it():
     def payment(model, case):
-        settings = {"methods.trilevel.model": model, "forecast.scenarios": 0, "methods.trilevel.nodes": 0}
-        return trilevel.plan(first_problem(market_case(level(case) | settings))).rounds[0]["payment"]
+        scenario = small_market(level(case) | NO_LIMITS | {"methods.trilevel.model": model})
+        return trilevel.plan(first_problem(scenario)).rounds[0]["payment"]
 
-    best, worst = ([payment(model, case) for case in (1, 5, 10)] for model in ("optimistic", "pessimistic"))
+    best, worst = ([payment(model, case) for case in (1, 3, 6)] for model in ("optimistic", "pessimistic"))
     assert best[2] < best[1] < best[0] == worst[0] < worst[1] < worst[2]
-    assert worst[0] < 0.9 * without_flexibility(market_case({"forecast.scenarios": 0}))["payment"]
+    assert worst[0] < 0.9 * without_flexibility(small_market(CARS_FULL | NO_LIMITS))["payment"]
 
 
 def test_too_much_uncertainty_is_reported_as_infeasible():
     wide = {"noise.indoor_k": 1.0}  # the paper's 0.05 of 20 °C
     with pytest.raises(RunError, match=r"pessimistic model is infeasible.*hvac at bus 60.*noise\.scale"):
         mosaik_dr.plan(small_market(wide | {"methods.trilevel.model": "pessimistic"}))
-    assert mosaik_dr.plan(small_market(wide | {"methods.trilevel.model": "optimistic"})).summary["failed_plans"] == 0
+    assert "hvac" in models(small_market(wide | {"methods.trilevel.model": "optimistic"}))
 
 
 def test_a_start_outside_the_band_gives_a_plan_that_says_so():
@@ -77,25 +79,30 @@ def test_quotas_keep_their_limits_and_the_devices_follow_the_model():
     assert trace["state"].mean(axis=0)[5::6] == pytest.approx(expected_c, abs=0.2)
 
 
+@cache
+def four_homes():
+    return first_problem(small_market({"homes.rows": ["count, bus, water_heater, ev", "4, 60, yes, yes"]}))
+
+
 def dispatched(name, amount, step=0, **columns):
-    problem = first_problem(small_market({"homes.rows": ["count, bus, water_heater, ev", "4, 60, yes, yes"]}))
+    state = four_homes().state[name].copy()
     for column, values in columns.items():
-        problem.state[name][column] = values
+        state[column] = values
     quotas = [Quota(name, np.arange(4), np.array([amount]))]
-    return by_priority(problem.fleet.by_name, problem.state, quotas, np.ones(1), step)[name][:, 0], problem
+    return by_priority(four_homes().fleet.by_name, {name: state}, quotas, np.ones(1), step)[name][:, 0]
 
 
 def test_the_devices_nearest_their_limit_are_switched_on():
-    assert np.sign(dispatched("hvac", -0.5, air_c=[19, 21.5, 20, 21])[0]).tolist() == [0, -1, 0, -1]
-    assert dispatched("water_heater", 0.25, water_c=[55, 58, 51, 53])[0].tolist() == [0, 0, 3, 0]
+    assert np.sign(dispatched("hvac", -0.5, air_c=[19, 21.5, 20, 21])).tolist() == [0, -1, 0, -1]
+    assert dispatched("water_heater", 0.25, water_c=[55, 58, 51, 53]).tolist() == [0, 0, 3, 0]
 
 
 def test_a_fraction_of_a_device_is_dispatched_in_turns():
-    assert sum(dispatched("water_heater", 0.1, step)[0].sum() for step in range(5)) == 2 * 3
+    assert sum(dispatched("water_heater", 0.1, step).sum() for step in range(5)) == 2 * 3
 
 
 def test_the_emptiest_cars_are_charged_first():
-    cars = dispatched("ev", 0)[1].fleet.by_name["ev"]
+    cars = four_homes().fleet.by_name["ev"]
     stored_kwh = 0.8 * cars.params["capacity_kwh"] - [0, 39, 1, 39]
-    setpoint_kw = dispatched("ev", 2 * 19.2, stored_kwh=stored_kwh)[0]
+    setpoint_kw = dispatched("ev", 2 * 19.2, stored_kwh=stored_kwh)
     assert setpoint_kw.tolist() == pytest.approx([0, 19.2, 0, 19.2])

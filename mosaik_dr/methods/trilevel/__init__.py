@@ -45,7 +45,7 @@ def plan(problem: Problem) -> Plan:
         {},
         home_kva.real.copy(),
         home_kva.imag.copy(),
-        point.prices(market, duals),
+        point.prices(market, kw, duals),
         [record],
         converged=answer.gap <= 2 * RELATIVE_GAP * turnover and answer.big_m_share < 1 - _ROUNDING,
         memory=ramp_memory(stage.aggregators, kw),

@@ -13,8 +13,8 @@ import numpy as np
 
 from mosaik_dr.core.arrays import Floats, Ints
 from mosaik_dr.core.errors import SolveError
-from mosaik_dr.methods.trilevel.aggregate import Aggregate, add_bids
-from mosaik_dr.methods.trilevel.clearing import COST_SCALE, ROOM_KW, Outcome, clear
+from mosaik_dr.methods.trilevel.aggregate import Aggregate
+from mosaik_dr.methods.trilevel.clearing import COST_SCALE, ROOM_KW, Outcome, add_loads, clear
 from mosaik_dr.methods.trilevel.market import Auction, Market
 from mosaik_dr.methods.trilevel.program import Program
 from mosaik_dr.methods.trilevel.screening import screen, slack_range
@@ -39,7 +39,7 @@ class Bilevel(NamedTuple):
 def solve_bilevel(market: Market, bids: Sequence[Aggregate], start_kw: Floats, nodes: int) -> Bilevel:
     """``start_kw`` (aggregate, slot) must leave the operator ``ROOM_KW``, and the answer is no dearer."""
     if not any(len(auction.cost) for auction in market.auctions):  # no offer can set a price
-        outcome = clear(market, bids, ROOM_KW)
+        outcome = clear(market, bids, ROOM_KW, leading=True)
         return Bilevel(outcome._replace(duals=[0 * duals for duals in outcome.duals]), 0.0, 0.0, 0)
     start = clear(market, start_kw)
     least_kw, most_kw = np.reshape([bid.range_kw() for bid in bids], (len(bids), 2, len(market.hours))).swapaxes(0, 1)
@@ -71,7 +71,7 @@ class _SingleLevel:
         self._market, self._bids, self._unit = market, bids, market.highest_per_kwh / _PRICE_STEPS
         self._big = big_per_kwh / self._unit
         self._program = Program(COST_SCALE / _PRICE_STEPS / market.highest_per_kwh)
-        self._kw = add_bids(self._program, bids, market.base_per_kwh * market.hours)
+        self._kw = add_loads(self._program, market, bids, leading=True)
         self._pairs: list[_Pairs] = []
 
     def add(self, whole: Auction, least_kw: Floats, most_kw: Floats, is_safe: bool) -> None:

@@ -17,6 +17,7 @@ COST_SCALE = 1e3
 _BREACH_TIMES_HIGHEST_PRICE = 1e3
 _ROUNDING_KW = 1e-6
 _ROWS_AT_A_TIME = 4
+_CHORDS = 32
 
 
 class Outcome(NamedTuple):
@@ -27,11 +28,14 @@ class Outcome(NamedTuple):
     duals: list[Floats]
 
 
-def clear(market: Market, bids: Sequence[Aggregate] | Floats, room_kw: float = 0.0) -> Outcome:
-    """The least cost of generation. Limits are soft at a high price, and join the program once they are broken."""
+def clear(market: Market, bids: Sequence[Aggregate] | Floats, room_kw: float = 0.0, leading: bool = False) -> Outcome:
+    """The least cost of generation. Limits are soft at a high price, and join the program once they are broken.
+
+    Bids that are ``leading`` count what they add to the energy price of their whole load.
+    """
     watched: list[Ints] = [np.zeros(0, np.int64) for _ in market.auctions]
     while True:
-        outcome, complete = _clear_with(market, bids, watched, room_kw), True
+        outcome, complete = _clear_with(market, bids, watched, room_kw, leading), True
         for number, (auction, offers) in enumerate(zip(market.auctions, outcome.offers, strict=True)):
             slack_kw = auction.slack(offers, outcome.kw[:, auction.slot]) - room_kw
             slack_kw[watched[number]] = 0
@@ -63,12 +67,27 @@ def duality_gap(market: Market, outcome: Outcome) -> float:
     return gap
 
 
-def _clear_with(market: Market, bids: Sequence[Aggregate] | Floats, watched: list[Ints], room_kw: float) -> Outcome:
+def add_loads(program: Program, market: Market, bids: Sequence[Aggregate], leading: bool) -> Ints:
+    """The bids' power (aggregate, slot) at the energy and loss parts. A quadratic cost of supply enters as chords."""
+    kw = add_bids(program, bids, market.base_per_kwh * market.hours)
+    width_kw = sum((bid.max_kw for bid in bids), np.zeros(len(market.hours))) / _CHORDS
+    middle_kw = width_kw * (np.arange(_CHORDS)[:, None] + 0.5)
+    slope = 2 * market.quadratic_per_kw2h * ((2 if leading else 1) * middle_kw - market.around_kw) * market.hours
+    for slot in np.flatnonzero(market.quadratic_per_kw2h * width_kw):
+        pieces = program.variables(_CHORDS, 0, width_kw[slot])
+        program.pay(pieces, slope[:, slot])
+        program.require((np.ones((1, _CHORDS)), pieces), (-np.ones((1, len(bids))), kw[:, slot]), low=0, high=0)
+    return kw
+
+
+def _clear_with(
+    market: Market, bids: Sequence[Aggregate] | Floats, watched: list[Ints], room_kw: float, leading: bool
+) -> Outcome:
     program = Program(COST_SCALE / market.highest_per_kwh)
     if isinstance(bids, np.ndarray):
         kw = program.variables(bids.size, bids.ravel(), bids.ravel()).reshape(bids.shape)
     else:
-        kw = add_bids(program, bids, market.base_per_kwh * market.hours)
+        kw = add_loads(program, market, bids, leading)
     offers, rows = [], []
     for whole, chosen in zip(market.auctions, watched, strict=True):
         offers.append(program.variables(len(whole.cost), whole.low, whole.high))

@@ -53,20 +53,20 @@ class Linearised:
         cost = bids[:, None] + (self._offer_kva.T @ marginal).real
         auctions = self._auctions(cost, futures)
         highest_per_kwh = max(np.abs(self.energy_per_kwh).max(), bids.max(initial=0)) or 1.0
-        return Market(auctions, hours, (self.bid_kva.T @ marginal).real, float(highest_per_kwh))
+        base_per_kwh, quadratic = (self.bid_kva.T @ marginal).real, self.problem.supply["quadratic_per_kw2h"]
+        return Market(auctions, hours, base_per_kwh, float(highest_per_kwh), quadratic, self.kw.sum(axis=0))
 
-    def prices(self, market: Market, duals: list[Floats]) -> dict[str, Floats]:
+    def prices(self, market: Market, kw: Floats, duals: list[Floats]) -> dict[str, Floats]:
         """(36) in its parts, expected over the scenarios: (terminal with a home, slot)."""
         terminals, expected = self.problem.network.feeder.home_terminals, np.zeros(self._slack.shape)
         for auction, own in zip(market.auctions, duals, strict=True):
             expected[auction.limit, auction.slot] += auction.hours / market.hours[auction.slot] * own
         by_monitor = self._direction * (self._sides.T @ (expected / self._size))
         model, loss = self.problem.network.feeder.model, self._flow.marginal.real[terminals] - 1
-        prices = {"energy": self.energy_per_kwh, "loss": self.energy_per_kwh * loss}
+        prices = {"energy": self.energy_per_kwh + market.rise_per_kwh(kw), "loss": self.energy_per_kwh * loss}
         for kind, name in enumerate(LIMIT_KINDS):
-            prices[name] = -(model.sensitivity.T @ (by_monitor * (model.monitors["kind"] == kind)[:, None])).real[
-                terminals
-            ]
+            own = by_monitor * (model.monitors["kind"] == kind)[:, None]
+            prices[name] = -(model.sensitivity.T @ own).real[terminals]
         return prices
 
     def moved_toward(self, kw: Floats, offers: list[Floats], share: float = 1.0) -> "Linearised":

@@ -48,26 +48,35 @@ class Market:
     hours: Floats
     """(slot,)"""
     base_per_kwh: Floats
-    """(aggregate, slot): the energy and loss parts of the price, which the loads do not move."""
+    """(aggregate, slot): the energy and loss parts of the price at the operating point."""
     highest_per_kwh: float
     """The size of the highest price or bid."""
+    quadratic_per_kw2h: Floats | float = 0.0
+    """(slot,) Of the purchase. The paper has none, so its loads do not move the energy part."""
+    around_kw: Floats | float = 0.0
+    """(slot,) The aggregates' load together at the operating point."""
 
-    def price_per_kwh(self, duals: list[Floats]) -> Floats:
+    def rise_per_kwh(self, kw: Floats) -> Floats:
+        """(slot,): of the energy part, from the operating point to these loads (aggregate, slot)."""
+        return np.asarray(2 * self.quadratic_per_kw2h * (kw.sum(axis=0) - self.around_kw))
+
+    def price_per_kwh(self, kw: Floats, duals: list[Floats]) -> Floats:
         """(aggregate, slot): the expectation of (36), from each auction's multipliers."""
-        prices = self.base_per_kwh.copy()
+        prices = self.base_per_kwh + self.rise_per_kwh(kw)
         for auction, own in zip(self.auctions, duals, strict=True):
             prices[:, auction.slot] += auction.hours / self.hours[auction.slot] * own @ auction.pull
         return prices
 
     def payment(self, kw: Floats, duals: list[Floats]) -> float:
         """(45)"""
-        return float((self.price_per_kwh(duals) * kw).sum(axis=0) @ self.hours)
+        return float((self.price_per_kwh(kw, duals) * kw).sum(axis=0) @ self.hours)
 
     def turnover(self, kw: Floats, duals: list[Floats]) -> float:
         """The payment with every price taken as positive, by which a gap is judged."""
-        return max(float((np.abs(self.price_per_kwh(duals)) * kw).sum(axis=0) @ self.hours), _LEAST_TURNOVER)
+        return max(float((np.abs(self.price_per_kwh(kw, duals)) * kw).sum(axis=0) @ self.hours), _LEAST_TURNOVER)
 
     def cost(self, kw: Floats, offers: list[Floats]) -> float:
         """The expected cost of generation (47), but for a constant."""
         own = sum(auction.hours * auction.cost @ chosen for auction, chosen in zip(self.auctions, offers, strict=True))
-        return float(own + (self.base_per_kwh * kw).sum(axis=0) @ self.hours)
+        curved = self.quadratic_per_kw2h * (kw.sum(axis=0) - self.around_kw) ** 2
+        return float(own + ((self.base_per_kwh * kw).sum(axis=0) + curved) @ self.hours)

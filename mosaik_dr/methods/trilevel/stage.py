@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosaik_dr.core.arrays import Complexes, Floats
+from mosaik_dr.devices.fleet import Tables
 from mosaik_dr.methods.base import Problem
 from mosaik_dr.methods.trilevel.aggregate import Aggregate
 from mosaik_dr.methods.trilevel.aggregators import Aggregator, form_aggregators
@@ -22,7 +23,7 @@ class Stage:
     problem: Problem
     aggregators: list[Aggregator]
     fixed_kva: Complexes
-    """(home, slot): the devices that keep to their rules."""
+    """(home, slot): the devices that do not bid, if all keep to their rules."""
     bid_kva: Complexes
     """(home, aggregator): of one kW."""
     forecast: Futures
@@ -30,13 +31,9 @@ class Stage:
 
     @classmethod
     def of(cls, problem: Problem) -> "Stage":
-        fleet, slots = problem.fleet, problem.slots
+        fleet = problem.fleet
         _, rule, p_kw, q_kvar = problem.predict({})
         aggregators = list(form_aggregators(problem, rule))
-        for aggregator in aggregators:
-            homes, trace = aggregator.device.home[aggregator.rows], rule[aggregator.device.name][aggregator.rows]
-            p_kw[homes] -= trace["p_kw"]
-            q_kvar[homes] -= trace["q_kvar"]
         rooftop_kw = np.zeros_like(p_kw)
         if "pv" in rule:
             rooftop_kw[fleet.by_name["pv"].home] = rule["pv"]["p_kw"]
@@ -44,7 +41,7 @@ class Stage:
         return cls(
             problem,
             aggregators,
-            slots.mean(p_kw) + 1j * slots.mean(q_kvar),
+            _not_bidding(problem, aggregators, rule, p_kw + 1j * q_kvar),
             np.array([aggregator.kva_per_kw for aggregator in aggregators], complex).reshape(-1, fleet.homes).T,
             Futures.of(problem, rooftop_kw, None),
             Futures.of(problem, rooftop_kw, problem.sunshine),
@@ -56,18 +53,21 @@ class Stage:
         return np.reshape([aggregator.rule_kw for aggregator in self.aggregators], (-1, len(self.problem.slots)))
 
     def home_kva(self, kw: Floats) -> Complexes:
-        return np.asarray(self.fixed_kva + self.bid_kva @ kw)
+        return np.asarray(self._beside(kw) + self.bid_kva @ kw)
 
     def operating_point(self, bids: Sequence[Aggregate]) -> Linearised:
         """The mean of a few price-taking outcomes under the forecast, each linearised at the mean of those before."""
         network = self.problem.network
         shares, units_kva = network.feeder.shares, network.units_kva
-        fixed_kva = shares @ self.fixed_kva + network.with_units(0 * units_kva).other_kva
+        other_kva = network.with_units(0 * units_kva).other_kva
         offers = np.vstack([units_kva.real, units_kva.imag])
-        point = Linearised(self.problem, fixed_kva, shares @ self.bid_kva, self.rule_kw, offers)
+        point = Linearised(
+            self.problem, shares @ self.fixed_kva + other_kva, shares @ self.bid_kva, self.rule_kw, offers
+        )
         for number in range(1, _SETTLING_ROUNDS + 1):
             kw, chosen, _ = clear(point.market(self.forecast), bids)
             point = point.moved_toward(kw, chosen, 1 / number)
+            point = replace(point, fixed_kva=shares @ self._beside(point.kw) + other_kva)
         return point
 
     def dispatch(self, point: Linearised, kw: Floats) -> Complexes | None:
@@ -80,3 +80,25 @@ class Stage:
         p_kw, q_kvar = np.split(point.offers, 2)
         in_full = units.is_pv[:, None] & (p_kw > self.forecast.available_kva[0].real - _UNCURTAILED_KW)
         return np.asarray(np.where(in_full, units.rated_kva.real[:, None], p_kw) + 1j * q_kvar)
+
+    def _beside(self, kw: Floats) -> Complexes:
+        """``fixed_kva`` at these loads. A battery's rule covers its home's car, so it must see when that charges."""
+        problem = self.problem
+        setpoint_kw: dict[str, Floats] = {}
+        for aggregator, own in zip(self.aggregators, kw, strict=True):
+            if (cars := aggregator.device).kind == "ev":
+                each_kw = setpoint_kw.setdefault(cars.name, np.full((len(cars), len(own)), np.nan))
+                each_kw[aggregator.rows] = np.outer(aggregator.kva_per_kw.real[cars.home[aggregator.rows]], own)
+        if not setpoint_kw or not any(device.kind == "battery" for device in problem.fleet.devices):
+            return self.fixed_kva
+        _, traces, p_kw, q_kvar = problem.predict(setpoint_kw)
+        return _not_bidding(problem, self.aggregators, traces, p_kw + 1j * q_kvar)
+
+
+def _not_bidding(problem: Problem, aggregators: list[Aggregator], traces: Tables, home_kva: Complexes) -> Complexes:
+    """(home, slot): ``home_kva`` (home, step) without the aggregators' devices."""
+    rest_kva = home_kva.copy()
+    for aggregator in aggregators:
+        trace = traces[aggregator.device.name][aggregator.rows]
+        rest_kva[aggregator.device.home[aggregator.rows]] -= trace["p_kw"] + 1j * trace["q_kvar"]
+    return problem.slots.mean(rest_kva.real) + 1j * problem.slots.mean(rest_kva.imag)

@@ -1,0 +1,173 @@
+"""The study of Wang et al. on ieee69-market, and every figure that docs/methods/trilevel.md gives.
+
+python -m benchmarks.trilevel [prices] [optimum] [table] [loop] [neighbourhood] [--set KEY=VALUE ...]
+"""
+
+import argparse
+import os
+import platform
+import time
+from contextlib import contextmanager
+
+import numpy as np
+
+import mosaik_dr
+from mosaik_dr.core.errors import SolveError
+from mosaik_dr.methods import trilevel
+from mosaik_dr.methods.trilevel.aggregate import stored_worth
+from mosaik_dr.methods.trilevel.bilevel import solve_bilevel
+from mosaik_dr.methods.trilevel.clearing import clear
+from mosaik_dr.scenario.load import load_with_settings
+from tests.trilevel import cases
+
+TABLE_2 = {  # the payment, optimistic and pessimistic, then the cost of generation likewise
+    1: (999.00, 999.00, 3349.63, 3349.63),
+    2: (985.08, 1013.54, 3335.71, 3364.17),
+    3: (971.41, 1028.25, 3322.04, 3378.88),
+    4: (958.18, 1043.09, 3308.81, 3393.72),
+    5: (945.22, 1058.08, 3295.85, 3408.71),
+    6: (932.62, 1073.45, 3283.25, 3424.08),
+    7: (921.09, 1088.94, 3271.72, 3439.57),
+    8: (910.65, 1104.49, 3261.29, 3455.12),
+    9: (900.39, 1120.38, 3251.03, 3471.01),
+    10: (890.35, 1136.04, 3240.98, 3486.67),
+}
+FIGURES = (
+    "total_cost", "energy_cost", "comfort_violation_kh", "ev_shortfall_kwh", "overrides", "peak_kw",
+    "violation_minutes", "v_min_pu", "v_max_pu", "failed_plans",
+)  # fmt: skip
+
+
+@contextmanager
+def timed(what):
+    wall, cpu = time.perf_counter(), time.process_time()
+    yield
+    print(f"{what}: {time.perf_counter() - wall:.1f} s; CPU {time.process_time() - cpu:.1f} s", flush=True)
+
+
+def market_case(settings, overrides=None):
+    return load_with_settings("ieee69-market", settings, overrides or {})
+
+
+def prices(settings):
+    flow = cases.base_flow()
+    lowest = flow.vm_pu.min(axis=1)
+    print(f"Base case: losses {flow.loss_kw:.2f} kW; {lowest.min():.4f} pu at bus {lowest.argmin() + 1}")
+    taking = {"methods.trilevel.bidding": "price-taking"}
+    for name, overrides in {"fixed load alone": {"homes.rows": [], "grid.units": []}, "full case": {}}.items():
+        ours = cases.loss_prices(market_case(settings, taking | overrides))
+        each = ", ".join(f"bus {bus} {ours[bus]:.4f} ({paper})" for bus, paper in cases.TABLE_3.items())
+        off = max(abs(ours[bus] - paper) for bus, paper in cases.TABLE_3.items())
+        print(f"Loss prices at 19:00 in $/MWh, {name} (paper): {each}; at most {off:.4f} off")
+
+
+def optimum(settings):
+    off = []
+    for seed in range(20):
+        market, bids, start_kw, best = cases.enumerated(seed)
+        led, taken = solve_bilevel(market, bids, start_kw, nodes=10_000).outcome, clear(market, bids)
+        off.append([market.payment(outcome.kw, outcome.duals) / best - 1 for outcome in (led, taken)])
+    leading, taking = np.transpose(off)
+    print(
+        f"{len(off)} tiny cases: the bilevel payment is within {np.abs(leading).max():.1e} of enumeration's; taking "
+        f"prices is dearer in {(taking > 1e-6).sum()}, by up to {taking.max():.1%}"
+    )
+
+    scenario = market_case(settings)
+    case = cases.set_up(scenario)
+    market = case.market
+    with timed("The full case's bilevel program"):
+        answer = solve_bilevel(market, case.bids, case.start_kw, scenario.methods.trilevel.nodes)
+    for name, (kw, _, duals) in {"bilevel": answer.outcome, "price-taking": clear(market, case.bids)}.items():
+        payment = market.payment(kw, duals)
+        print(f"{name}: payment {payment:.2f}, objective {payment - stored_worth(case.bids, kw):.2f}")
+    kw, _, duals = answer.outcome
+    gaps = [cases.duality_gap_by_scipy(auction, own, kw) for auction, own in zip(market.auctions, duals, strict=True)]
+    print(
+        f"Gap {answer.gap:.2f}; {answer.binaries} binaries; the greatest multiplier is {answer.big_m_share:.1%} of its "
+        f"big-M. Cleared again, {len(gaps)} auctions: least multiplier {min(own.min() for own in duals):.1e}, "
+        f"duality gap {np.abs(gaps).sum():.1e}"
+    )
+    below, price, above = 1000 * np.hstack([cases.differences(case, kw, duals, slot) for slot in range(kw.shape[1])])
+    print(
+        f"{len(price)} prices: at most {np.maximum(below - price, price - above).max():.1e} $/MWh outside the "
+        f"one-sided differences, which are over 0.01 $/MWh apart for {(above - below > 0.01).sum()}"
+    )
+    voltage = 1000 * case.point.prices(market, kw, duals)["voltage"]
+    print(f"Voltage part: {voltage.min():.3f} to {voltage.max():.2f} $/MWh, the most in slot {voltage.max(0).argmax()}")
+
+
+def table(settings):
+    def planned(case, model):
+        scenario = market_case(settings, cases.level(case) | {"methods.trilevel.model": model})
+        problem = cases.first_problem(scenario)
+        plan = trilevel.plan(problem)
+        return plan.rounds[0] | {"kwh": plan.p_kw.sum(axis=0) @ problem.slots.hours}
+
+    print("Case | payment: optimistic, pessimistic | generation cost likewise | greater gap; ours (paper)")
+    for case, paper in TABLE_2.items():
+        best, worst = planned(case, "optimistic"), planned(case, "pessimistic")
+        ours = [record[key] for key in ("payment", "generation_cost") for record in (best, worst)]
+        cells = [f"{value:,.2f} ({theirs:,.2f})" for value, theirs in zip(ours, paper, strict=True)]
+        print(case, *cells, f"{max(best['gap_percent'], worst['gap_percent']):.2f}%", sep=" | ", flush=True)
+        if case == 1:
+            certain = worst
+    for name, start in {"cars start full": cases.CARS_FULL, "cars start as in case 1": {}}.items():
+        fixed = cases.without_flexibility(market_case(settings, cases.level(1) | start))
+        print(
+            f"No flexibility, {name}: payment {fixed['payment']:,.2f} (1,529.71), generation cost "
+            f"{fixed['generation_cost']:,.2f} (3,850.27), {fixed['kwh']:,.0f} kWh. Case 1 draws {certain['kwh']:,.0f} "
+            f"kWh and pays {certain['payment'] / fixed['payment'] - 1:+.1%} (-34.7%)"
+        )
+    for case in range(11, 52):
+        try:
+            cases.Stage.of(cases.first_problem(market_case(settings, cases.level(case))))
+        except SolveError as error:
+            print(f"At α_h = {(case - 1) / 1000}, with the others in proportion: {error}")
+            break
+
+
+def report(what, scenario):
+    with timed(what):
+        results = mosaik_dr.run(scenario)
+    print("   ", ", ".join(f"{key} {results.summary[key]:.6g}" for key in FIGURES))
+    if scenario.control.method == "trilevel":
+        gaps = results.convergence.query("measure == 'gap_percent'")["value"]
+        print(
+            f"    {len(gaps)} plans, with a median gap of {gaps.median():.2f}% and at most {gaps.max():.2f}%",
+            flush=True,
+        )
+
+
+def loop(settings):
+    for bidding in ("bilevel", "price-taking"):
+        with timed(f"The day-ahead plan, {bidding}"):
+            mosaik_dr.plan(market_case(settings, {"methods.trilevel.bidding": bidding}))
+    report("Thermostats", market_case(settings, {"control.method": "thermostat"}))
+    for model in ("optimistic", "pessimistic"):
+        overrides = {"control.replan_minutes": 0, "methods.trilevel.model": model}
+        report(f"The {model} day-ahead schedule", market_case(settings, overrides))
+    report("Solved again each hour", market_case(settings))
+    report("Solved again each hour, price-taking", market_case(settings, {"methods.trilevel.bidding": "price-taking"}))
+
+
+def neighbourhood(settings):
+    for method in ("thermostat", "trilevel"):
+        report(f"neighbourhood, {method}", load_with_settings("neighbourhood", settings, {"control.method": method}))
+
+
+def main() -> None:
+    parts = {"prices": prices, "optimum": optimum, "table": table, "loop": loop, "neighbourhood": neighbourhood}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}")
+    for name in options.parts or parts:
+        parts[name](options.set)
+
+
+if __name__ == "__main__":
+    main()
