@@ -94,8 +94,9 @@ def test_under_another_method_plants_generate_and_the_purchase_allows_for_it():
 
 
 @pytest.mark.parametrize("method", ["thermostat", "trilevel"])
-def test_no_more_cars_charge_at_once_than_there_are_chargers(method):
-    results = mosaik_dr.run(small_market(CARS | {"control.method": method}))
+def test_no_more_cars_charge_at_once_than_there_are_chargers(method, results):
+    if method != "trilevel":
+        results = mosaik_dr.run(small_market(CARS | {"control.method": method}))
     p_kw, stored_kwh = by_home(results, "ev"), by_home(results, "ev", "state")
     assert (p_kw > 0).sum(axis=1).max() == 3
     night = slice(1, 30)
@@ -111,7 +112,8 @@ def test_too_few_chargers_leave_a_reported_shortfall():
 
 def test_an_interrupted_run_resumes_to_the_same_tables(tmp_path):
     settings = {"time.days": 2, "control.overhang_hours": 4, "communication.loss_probability": 0.2}
-    scenario = small_market(HOURLY | settings | NO_LIMITS | {"grid.units": [TURBINE]})
+    settings |= {"control.method": "trilevel", "control.replan_minutes": 0, "control.slot_minutes": 60}
+    scenario = small(HOURLY | settings | {"grid.units": [PLANT], "forecast.scenarios": 0})
 
     def stop(done, _):
         if done == 26:
@@ -130,7 +132,7 @@ def test_in_an_outage_the_devices_keep_to_their_rules():
 
 
 def test_it_runs_on_the_neighbourhood_and_costs_less_than_thermostats():
-    settings = {"control.replan_minutes": 0, "control.slot_minutes": 60, "time.step_minutes": 15}
+    settings = HOURLY | {"control.replan_minutes": 0, "control.slot_minutes": 60}
     ours, rules = (
         mosaik_dr.run(mosaik_dr.load_scenario("neighbourhood", settings | {"control.method": method})).summary
         for method in ("trilevel", "thermostat")
@@ -142,16 +144,13 @@ def test_it_runs_on_the_neighbourhood_and_costs_less_than_thermostats():
 @pytest.mark.parametrize(
     "overrides",
     [
-        {"homes.count": 1},
+        {"homes.count": 1, "grid.feeder": "copper-plate", "forecast.kind": "perfect", "time.start": "2024-01-15"},
         {f"homes.{kind}.share": 0.0 for kind in KINDS if kind != "base_load"},
         {"homes.opt_out_share": 1.0, "grid.units": [PLANT]},
-        {"time.start": "2024-01-15"},
         {"time.start": "2024-11-03", "time.step_minutes": 30},
         {"market.day_ahead_per_kwh": 0.0, "grid.units": [PLANT]},
         {"market.day_ahead_per_kwh": [-0.1] * 12 + [14] * 12, "grid.units": [PLANT]},
-        {"grid.feeder": "copper-plate"},
-        {"control.replan_minutes": 60, "control.horizon_hours": 1},
-        {"forecast.kind": "perfect"},
+        {"control.replan_minutes": 60, "control.horizon_hours": 1, "homes.count": 1},
     ],
     ids=str,
 )

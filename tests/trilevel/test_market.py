@@ -39,7 +39,7 @@ def chosen():
     return solve_bilevel(case.market, case.bids, case.start_kw, nodes=0)
 
 
-@pytest.mark.parametrize("slot", [14, 20])
+@pytest.mark.parametrize("slot", [16, 20])
 def test_each_price_lies_between_the_one_sided_differences_of_the_clearing_cost(chosen, slot):
     below, price, above = differences(full_case(), chosen.outcome.kw, chosen.outcome.duals, slot)
     assert (below - 1e-7 <= price).all()

@@ -93,7 +93,7 @@ def _thermal(problem: Problem, name: str, device: Device, rows: Ints, dynamics: 
     return Aggregate(
         idle=dynamics.kept**ends * dynamics.start_c + left @ dynamics.drift_k,
         gain=np.diag(slots.mean(left * dynamics.gain_k)) * slots.steps / full_kw,
-        kept=dynamics.kept**slots.steps,
+        kept=np.asarray(dynamics.kept**slots.steps, float),
         state_min=least_c + margin_k,
         state_max=most_c - margin_k,
         min_kw=np.full(len(slots), least * full_kw),
