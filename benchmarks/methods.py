@@ -12,22 +12,26 @@ from mosaik_dr.methods import METHODS
 
 SEEDS = (1, 2, 3)
 FIGURES = ["total_cost", "peak_kw", "violation_minutes", "comfort_violation_kh", "ev_shortfall_kwh", "failed_plans"]
+VARIANTS = {"least-cost": [f"--set=methods.coordinated.{key}=0" for key in ("reserve_share", "imbalance_aversion")]}
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
 def day(method, seed):
-    replan_minutes = 0 if method == "central" else 60  # each of its plans runs to the solver's time limit
-    settings = f"--method={method}", f"--seed={seed}", f"--set=control.replan_minutes={replan_minutes}"
-    usage = command("run", "neighbourhood", "--quiet", *settings, **ONE_THREAD)
+    """One plan of ``central`` takes minutes at this size, so it gets no re-plans, and the first seed alone."""
+    replan_minutes = 0 if method == "central" else 60
+    settings = *VARIANTS.get(method, [f"--method={method}"]), f"--set=control.replan_minutes={replan_minutes}"
+    usage = command("run", "neighbourhood", "--quiet", f"--seed={seed}", *settings, **ONE_THREAD)
     row = {"method": method, **{key: usage.summary[key] for key in FIGURES}, "cpu_seconds": usage.cpu_seconds}
-    print(f"{method}, seed {seed}: total cost {row['total_cost']:.1f}, {usage}", flush=True)
+    print(f"Seed {seed}: {row}", flush=True)
     return row
 
 
 def main():
     command("plan", "--quiet")  # compiles the kernels
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        rows = pool.map(lambda case: day(*case), product(sys.argv[1:] or METHODS, SEEDS))
+        names = sys.argv[1:] or [*METHODS, *VARIANTS]
+        cases = [(name, seed) for name, seed in product(names, SEEDS) if name != "central" or seed == 1]
+        rows = pool.map(lambda case: day(*case), cases)
     means = pd.DataFrame(rows).groupby("method", sort=False).mean()
     show(means)
     print(f"As a ratio to {means.index[0]}")
