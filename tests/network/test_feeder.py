@@ -162,9 +162,9 @@ def test_a_feeder_file_is_found_beside_the_scenario(tmp_path):
 
 
 @pytest.mark.parametrize("name", bundled_feeders())
-def test_every_bundled_feeder_is_radial_and_solves(name):
+def test_every_bundled_feeder_solves_and_only_the_town_has_loops(name):
     feeder = load(name, **KEEP)
-    assert feeder.is_radial
+    assert feeder.is_radial == (name != "town")
     assert solve(feeder).vm_pu.min() > 0.9
 
 
