@@ -8,9 +8,10 @@ demo: .venv/.run
 	$(BIN)/mosaik-dr run neighbourhood
 
 # The first command compiles the kernels once, instead of once in each test process.
+# There is one such process for each core, so more BLAS threads would only wait for each other.
 test: .venv/.dev
 	$(BIN)/python -c "import mosaik_dr; mosaik_dr.plan()"
-	$(BIN)/pytest -n auto --dist loadscope
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

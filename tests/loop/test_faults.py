@@ -12,7 +12,12 @@ import mosaik_dr
 from mosaik_dr.scenario.file import as_tables, to_toml
 from tests.support import assert_same_tables, small, write_series
 
-THREE_DAYS = {"time": {"days": 3, "step_minutes": 15}, "homes.ev.share": 1.0, "homes.pv.volt_var": True}
+THREE_DAYS = {
+    "time": {"days": 3, "step_minutes": 15},
+    "control.horizon_hours": 6,
+    "homes.ev.share": 1.0,
+    "homes.pv.volt_var": True,
+}
 
 
 class Stop(Exception):

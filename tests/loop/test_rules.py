@@ -154,14 +154,14 @@ def test_the_coordinator_sees_only_profiles_costs_and_variances(monkeypatch):
 
 
 def test_homes_that_opt_out_behave_as_without_demand_response():
-    ruled = run_small({"control.method": "thermostat"}, **EVERYTHING)
-    mixed = run_small({"homes.opt_out_share": 0.5}, **EVERYTHING)
+    ruled = run_small({"time.step_minutes": 15, "control.method": "thermostat"}, **EVERYTHING)
+    mixed = run_small({"time.step_minutes": 15, "homes.opt_out_share": 0.5}, **EVERYTHING)
     same = (mixed.homes["p_kw"] == ruled.homes["p_kw"]).groupby(mixed.homes["home"]).all()
     assert same.sum() == 2
 
 
 def test_all_methods_buy_the_same_ordinary_load_when_asked_to():
-    overrides = {"market.commitment": "forecast", "time.days": 2, "control.replan_minutes": 0}
+    overrides = {"market.commitment": "forecast", "time": {"days": 2, "step_minutes": 15}, "control.replan_minutes": 0}
     bought = [run_small(overrides | {"control.method": m}, **EVERYTHING).feeder["day_ahead_kw"] for m in METHODS]
     assert bought[0].equals(bought[1])
     assert bought[0].equals(bought[2])
@@ -222,6 +222,7 @@ def test_coordinated_keeps_each_kind_of_limit_and_prices_it(key, value):
         "grid": {"feeder": "european-lv", "source_pu": 1.02, "v_min_pu": 0.8, "v_max_pu": 1.2},
         "grid.max_unbalance_percent": 9.0,
         "homes.count": 20, "control.replan_minutes": 0, "noise.scale": 0, "output.buses": False,
+        "time.step_minutes": 15,
     }  # fmt: skip
     devices = {"ev": {"initial_gap_kwh": 12}, "base_load": {}}
     free, limited = run_small(overrides, **devices), run_small(overrides | {f"grid.{key}": value}, **devices)

@@ -68,7 +68,7 @@ def lower_bound(case, problem, seconds=120):
     constraints += [square_kw2 >= 2 * kw * purchase_kw - kw**2 for kw in range(0, 40, 2)]
     imports_kw = [cp.sum(p_kw, axis=0) for p_kw, _ in _bus_loads(case, problem, power_kw)]
     whole = cp.Problem(cp.Minimize(own_cost + _supply_cost(problem, purchase_kw, square_kw2, imports_kw)), constraints)
-    whole.solve(cp.HIGHS, time_limit=seconds, mip_rel_gap=1e-4, threads=1)
+    whole.solve(cp.HIGHS, time_limit=seconds, mip_rel_gap=1e-4)
     info = whole.solver_stats.extra_stats
     return whole.value - info.objective_function_value + info.mip_dual_bound, whole.status == cp.OPTIMAL
 
