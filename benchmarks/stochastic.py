@@ -3,9 +3,6 @@
 python -m benchmarks.stochastic [study] [optimum] [loop] [--set KEY=VALUE ...]
 """
 
-import argparse
-import os
-import platform
 import time
 import warnings
 from itertools import product
@@ -13,6 +10,7 @@ from itertools import product
 import numpy as np
 
 import mosaik_dr
+from benchmarks.tools import run_parts
 from mosaik_dr.methods import sp_admm
 from mosaik_dr.network.distflow import DistFlow
 from mosaik_dr.scenario.case import build_case
@@ -75,18 +73,5 @@ def loop(settings):
             print(f"Closed loop, {name}, {method}:", ", ".join(f"{key} {summary[key]:.1f}" for key in figures))
 
 
-def main() -> None:
-    parts = {"study": study, "optimum": optimum, "loop": loop}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"there is no part {', '.join(unknown)}")
-    print(f"{os.cpu_count()} cores, {platform.machine()}")
-    for name in options.parts or parts:
-        parts[name](options.set)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(study, optimum, loop, with_settings=True)

@@ -3,15 +3,13 @@
 python -m benchmarks.trilevel [prices] [optimum] [table] [loop] [neighbourhood] [--set KEY=VALUE ...]
 """
 
-import argparse
-import os
-import platform
 import time
 from contextlib import contextmanager
 
 import numpy as np
 
 import mosaik_dr
+from benchmarks.tools import run_parts
 from mosaik_dr.core.errors import SolveError
 from mosaik_dr.methods import trilevel
 from mosaik_dr.methods.trilevel.aggregate import stored_worth
@@ -156,18 +154,5 @@ def neighbourhood(settings):
         report(f"neighbourhood, {method}", load_with_settings("neighbourhood", settings, {"control.method": method}))
 
 
-def main() -> None:
-    parts = {"prices": prices, "optimum": optimum, "table": table, "loop": loop, "neighbourhood": neighbourhood}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"there is no part {', '.join(unknown)}")
-    print(f"{os.cpu_count()} cores, {platform.machine()}")
-    for name in options.parts or parts:
-        parts[name](options.set)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(prices, optimum, table, loop, neighbourhood, with_settings=True)

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import argparse
 import json
 import os
 import platform
@@ -39,12 +40,18 @@ def show(table: Any) -> None:
     print(table.round(3).to_string(), end="\n\n", flush=True)
 
 
-def run_parts(*parts: Callable[[], None]) -> None:
-    """Run those that the command line names, or all."""
-    by_name = {part.__name__: part for part in parts}
-    if unknown := [name for name in sys.argv[1:] if name not in by_name]:
-        raise SystemExit(f"There is no part '{unknown[0]}'. Choose from {', '.join(by_name)}.")
+def run_parts(*parts: Callable[..., None], with_settings: bool = False) -> None:
+    """Run those that the command line names, or all. ``with_settings`` hands each the values of ``--set``."""
+    by_name, about = {part.__name__: part for part in parts}, sys.modules["__main__"].__doc__
+    parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(by_name)}; by default all")
+    if with_settings:
+        parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    options = parser.parse_args()
+    if unknown := [name for name in options.parts if name not in by_name]:
+        parser.error(f"There is no part '{unknown[0]}'. Choose from {', '.join(by_name)}.")
     print(f"{os.cpu_count()} cores, {platform.machine()}")
-    for name in sys.argv[1:] or by_name:
+    arguments = [options.set] if with_settings else []
+    for name in options.parts or by_name:
         print(f"== {name}", flush=True)
-        by_name[name]()
+        by_name[name](*arguments)

@@ -68,7 +68,7 @@ class _Pairs(NamedTuple):
 
 class _SingleLevel:
     def __init__(self, market: Market, bids: Sequence[Aggregate], big_per_kwh: float) -> None:
-        self._market, self._bids, self._unit = market, bids, market.highest_per_kwh / _PRICE_STEPS
+        self._market, self._unit = market, market.highest_per_kwh / _PRICE_STEPS
         self._big = big_per_kwh / self._unit
         self._program = Program(COST_SCALE / _PRICE_STEPS / market.highest_per_kwh)
         self._kw = add_loads(self._program, market, bids, leading=True)
