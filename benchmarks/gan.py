@@ -8,7 +8,6 @@ The files are the two that docs/gan.md names. Without them, only the bundled gen
 import argparse
 import os
 import platform
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import wasserstein_distance
 
 import mosaik_dr
+from benchmarks.tools import show_against_first, timed
 from mosaik_dr.scenario.case import build_case
 from mosaik_dr.studies.train_gan import STEPS, read_history
 from mosaik_dr.uncertainty.dice import Dice
@@ -194,14 +194,14 @@ def main():
         print(f"\n{name}: {len(training)} training days, {len(held_out)} held out")
         generators = {}
         for seed in range(1, options.seeds + 1):
-            wall, cpu = time.perf_counter(), time.process_time()
-            generators[f"GAN {seed}"] = train(training, STEPS, seed)
-            wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-            slow |= wall > TARGET_SECONDS
-            print(f"Seed {seed}: {wall:.0f} s, {cpu:.0f} s of CPU; the target is {TARGET_SECONDS} s")
-        print(compare(training, held_out, site, generators).round(3).to_string())
+            generators[f"GAN {seed}"], seconds = timed(train, training, STEPS, seed)
+            slow |= seconds.wall > TARGET_SECONDS
+            print(f"Seed {seed}: {seconds}; the target is {TARGET_SECONDS} s")
+        scores = compare(training, held_out, site, generators)
+        print(scores.round(3).to_string())
+        show_against_first(scores.drop(columns="held out").filter(regex="distance|error", axis=0).T)
     print("\nDaily irradiation in day-ahead samples, as a share of the true mean")
-    print(pd.DataFrame({sunshine: against_truth(sunshine) for sunshine in ("sampled", "gan")}).round(1).to_string())
+    show_against_first({sunshine: against_truth(sunshine) for sunshine in ("sampled", "gan")})
     if slow:
         raise SystemExit("A training missed its target.")
 

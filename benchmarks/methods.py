@@ -7,7 +7,7 @@ from itertools import product
 
 import pandas as pd
 
-from benchmarks.tools import command, show
+from benchmarks.tools import command, show_against_first
 from mosaik_dr.methods import METHODS
 
 SEEDS = (1, 2, 3)
@@ -17,7 +17,7 @@ ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NU
 
 
 def day(method, seed):
-    """One plan of ``central`` takes minutes at this size, so it gets no re-plans, and the first seed alone."""
+    """One plan of ``central`` uses up its time limit at this size, so it gets no re-plans."""
     replan_minutes = 0 if method == "central" else 60
     settings = *VARIANTS.get(method, [f"--method={method}"]), f"--set=control.replan_minutes={replan_minutes}"
     usage = command("run", "neighbourhood", "--quiet", f"--seed={seed}", *settings, **ONE_THREAD)
@@ -30,12 +30,8 @@ def main():
     command("plan", "--quiet")  # compiles the kernels
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         names = sys.argv[1:] or [*METHODS, *VARIANTS]
-        cases = [(name, seed) for name, seed in product(names, SEEDS) if name != "central" or seed == 1]
-        rows = pool.map(lambda case: day(*case), cases)
-    means = pd.DataFrame(rows).groupby("method", sort=False).mean()
-    show(means)
-    print(f"As a ratio to {means.index[0]}")
-    show(means / means.iloc[0])
+        rows = pool.map(lambda case: day(*case), product(names, SEEDS))
+    show_against_first(pd.DataFrame(rows).groupby("method", sort=False).mean())
 
 
 if __name__ == "__main__":

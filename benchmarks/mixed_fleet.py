@@ -1,108 +1,86 @@
 """Gaps, times and feasibility on the scenario mixed-fleet.
 
-python -m benchmarks.mixed_fleet [--homes 10 40 160 640 2560] [--seeds 1 2 3] [--prove 40] [--scip 10] [--loop]
+python -m benchmarks.mixed_fleet [gaps] [subgradient] [looseness] [--set KEY=VALUE ...]
 
 Gaps are in percent above a reference:
-  bound     the Lagrangian bound, with every home's value proven; for up to --prove homes
-  estimate  for more homes: the same dual, with only --sample homes proven and the rest scaled from them; no proof
-  scip      for up to --scip homes: SCIP's best plan, and its own lower bound, after --seconds
+  bound     the Lagrangian bound, with every home's value proven; for up to 40 homes
+  estimate  for more homes: the same dual, with only 20 homes proven and the rest scaled from them; no proof
+  scip      SCIP's best plan, and its own lower bound, after 40 s
 """
-
-import argparse
-import os
-import platform
-import time
 
 import numpy as np
 
-import mosaik_dr
+from benchmarks.tools import run_parts, timed
 from mosaik_dr.methods import central, coordinated, fast_gradient, selfish
 from mosaik_dr.methods.bound import Dual
 from mosaik_dr.scenario.case import build_case
+from mosaik_dr.scenario.load import load_with_settings
 from tests.mixed.paper import Audit
 
-METHODS = {
-    "fast-gradient": (fast_gradient.plan, {}),
-    "coordinated": (coordinated.plan, {}),
-    "subgradient": (fast_gradient.plan, {"methods.fast_gradient.variant": "subgradient"}),
-}
+SEEDS = {10: (1, 2, 3), 40: (1, 2, 3), 160: (1, 2, 3), 640: (1, 2, 3), 2560: (1,)}
+"""By the number of homes."""
+MOST_PROVEN, SAMPLE = 40, 20
+SCIP = {"methods.central": {"solver": "SCIP", "time_limit_seconds": 40, "relative_gap": 1e-4}}
 
 
-def planned(method, overrides):
-    """The problem, the plan, its audit, and wall and CPU seconds."""
-    scenario = mosaik_dr.load_scenario("mixed-fleet", overrides)
-    case = build_case(scenario)
+def planned(method, settings, overrides):
+    """The problem, the plan, its audit, and the time."""
+    case = build_case(load_with_settings("mixed-fleet", settings, overrides))
     problem = case.controller().problem(0)
-    start = np.array([time.perf_counter(), time.process_time()])
-    plan = method(problem)
-    seconds = np.array([time.perf_counter(), time.process_time()]) - start
+    plan, seconds = timed(method, problem)
     return problem, plan, Audit(case, problem, plan), seconds
 
 
-def references(problem, plan, overrides, options):
-    start, dual, count = time.process_time(), Dual(problem, plan.setpoint_kw), problem.fleet.homes
-    proven = count <= options.prove
-    homes = np.arange(count) if proven else np.random.default_rng(0).choice(count, min(options.sample, count), False)
+def reference(problem, plan):
+    """Its name and its value."""
+    dual, count = Dual(problem, plan.setpoint_kw), problem.fleet.homes
+    homes = np.arange(count) if count <= MOST_PROVEN else np.random.default_rng(0).choice(count, SAMPLE, False)
     slack = np.array([dual.found_value[home] - dual.proven_value(home) for home in homes.tolist()])
     value = dual.supply_value + dual.found_value.sum() - count * slack.mean()
     error = 100 * slack.std() * count / value * np.sqrt(1 / len(homes) - 1 / count)
-    found = {"bound" if proven else f"estimate (±{error:.2f})": value}
-    print(f"  dual in {time.process_time() - start:.0f} s CPU; unproven {value + count * slack.mean():.4f}", end="")
-    if count <= options.scip:
-        exact = {"solver": "SCIP", "time_limit_seconds": options.seconds, "relative_gap": 1e-4}
-        _, best, audit, _ = planned(central.plan, overrides | {"methods.central": exact})
-        found |= {"scip plan": audit.objective, "scip bound": best.rounds[0]["lower_bound"]}
-        print(f"; central has {len(audit.faults)} faults", end="")
-    print("".join(f"; {name} {value:.4f}" for name, value in found.items()))
-    return found
+    return "bound" if count <= MOST_PROVEN else f"estimate (±{error:.2f})", value
 
 
-def compare(overrides, options):
-    print(f"{overrides['homes.count']} homes, seed {overrides['seed']}")
-    runs = {name: planned(METHODS[name][0], overrides | METHODS[name][1]) for name in options.methods}
-    problem, plan, _, _ = min(runs.values(), key=lambda run: run[2].objective)
-    found = references(problem, plan, overrides, options) if options.sample else {}
-    for name, (_, plan, audit, (wall, cpu)) in runs.items():
-        gaps = "".join(f"  {100 * (audit.objective / value - 1):.2f}% over {what}" for what, value in found.items())
+def compare(runs):
+    """Returns the reference's value."""
+    what, value = reference(*min(runs.values(), key=lambda run: run[2].objective)[:2])
+    quickest = min(seconds.wall for *_, seconds in runs.values())
+    for name, (_, plan, audit, seconds) in runs.items():
         print(
-            f"  {name:14}{audit.objective:12.4f}  {len(plan.rounds)} rounds  {wall:.1f} s ({cpu:.1f} s CPU)  "
-            f"{len(audit.faults)} faults{gaps}",
+            f"  {name:14}{audit.objective:12.4f}  {100 * (audit.objective / value - 1):.2f}% over the {what}, "
+            f"{len(plan.rounds)} rounds, {seconds} or {seconds.wall / quickest:.1f} times the quickest, "
+            f"{len(audit.faults)} faults",
             *audit.faults[:3],
             flush=True,
         )
+    return value
 
 
-def closed_loop():
-    overrides = {"homes.count": 2, "control.replan_minutes": 60, "noise.scale": 1, "methods.central.relative_gap": 0.05}
-    for method in ("thermostat", "fast-gradient", "central"):
-        start = time.process_time()
-        summary = mosaik_dr.run(mosaik_dr.load_scenario("mixed-fleet", overrides | {"control.method": method})).summary
-        figures = ", ".join(f"{key} {summary[key]:.4g}" for key in ("replans", "failed_plans", "total_cost"))
-        print(f"closed loop, {method}: {summary['status']}, {figures}, {time.process_time() - start:.0f} s CPU")
+def gaps(settings):
+    planned(selfish.plan, settings, {"homes.count": 10})  # these compile the kernels, which is no part of any time
+    planned(coordinated.plan, settings, {"homes.count": 1})
+    methods = {"fast-gradient": fast_gradient.plan, "coordinated": coordinated.plan}
+    for homes, seeds in SEEDS.items():
+        for seed in seeds:
+            print(case := {"homes.count": homes, "seed": seed})
+            compare({name: planned(method, settings, case) for name, method in methods.items()})
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--homes", type=int, nargs="*", default=[10, 40, 160, 640, 2560])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--methods", nargs="+", choices=list(METHODS), default=list(METHODS)[:2])
-    parser.add_argument("--prove", type=int, default=40, help="one or two seconds of CPU for each home")
-    parser.add_argument("--sample", type=int, default=20, help="0 for no reference at all")
-    parser.add_argument("--scip", type=int, default=0)
-    parser.add_argument("--seconds", type=float, default=600.0)
-    parser.add_argument(
-        "--loop", action="store_true", help="also run fast-gradient and central in a closed loop of two homes"
-    )
-    options = parser.parse_args()
-    print(f"{os.cpu_count()} cores, {platform.machine()}")
-    planned(selfish.plan, {"homes.count": 10})  # these compile the kernels, which is no part of any time
-    planned(coordinated.plan, {"homes.count": 1})
-    for homes in options.homes:
-        for seed in options.seeds:
-            compare({"homes.count": homes, "seed": seed}, options)
-    if options.loop:
-        closed_loop()
+def subgradient(settings):
+    for homes in (40, 160):
+        print(case := {"homes.count": homes})
+        variants = {name: case | {"methods.fast_gradient.variant": name} for name in ("fast", "subgradient")}
+        runs = {name: planned(fast_gradient.plan, settings, own)[2].objective for name, own in variants.items()}
+        print(f"  {runs['subgradient']:.4f} against {runs['fast']:.4f}: {runs['subgradient'] / runs['fast'] - 1:+.1%}")
+
+
+def looseness(settings):
+    for homes in (2, 3):
+        print(case := {"homes.count": homes})
+        scip = planned(central.plan, settings, case | SCIP)
+        bound = compare({"coordinated": planned(coordinated.plan, settings, case), "scip": scip})
+        print(f"  the bound is {bound:.4f}, and SCIP's own {scip[1].rounds[0]['lower_bound']:.4f}")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(gaps, subgradient, looseness, with_settings=True)

@@ -1,19 +1,16 @@
-"""The bundled neighbourhood: python -m benchmarks.neighbourhood [baselines] [week] [replanning] [speed]"""
+"""The bundled neighbourhood: python -m benchmarks.neighbourhood [speed] [baselines] [week] [replanning]"""
 
 import tempfile
 
 import mosaik_dr
-from benchmarks.tools import command, run_parts, show
+from benchmarks.tools import command, run_parts, show, show_against_first
 
 METHODS = ["thermostat", "selfish", "coordinated"]
 FIGURES = ["total_cost", "peak_kw", "violation_minutes", "imbalance_kwh", "comfort_violation_kh", "ev_shortfall_kwh"]
 
 
 def show_means(runs, key):
-    means = runs.groupby(key, sort=False)[[*FIGURES, "discomfort_cost", "stored_energy_cost"]].mean()
-    show(means)
-    print(f"As a ratio to {means.index[0]}")
-    show(means / means.iloc[0])
+    show_against_first(runs.groupby(key, sort=False)[[*FIGURES, "discomfort_cost", "stored_energy_cost"]].mean())
 
 
 def baselines():
@@ -42,8 +39,10 @@ def speed():
         first, *later = (command("run", "--quiet", NUMBA_CACHE_DIR=cache) for _ in range(4))
     print(f"Runs: {'; '.join(map(str, later))}")
     print(f"The first run: {first}, of which {first.seconds - min(run.seconds for run in later):.1f} s compiling")
+    rules = command("run", "--quiet", "--method=thermostat")
+    print(f"With thermostats: {rules}; coordination takes {later[-1].seconds / rules.seconds:.2f} times as long")
     print(f"--help: {command('--help')}")
 
 
 if __name__ == "__main__":
-    run_parts(baselines, week, replanning, speed)
+    run_parts(speed, baselines, week, replanning)

@@ -3,21 +3,14 @@
 python -m benchmarks.pricing [optimum] [limits] [chance] [laterals] [incentives] [sweep] [history] [neighbourhood]
 """
 
-import time
-
 import numpy as np
-import pandas as pd
 
 import mosaik_dr
-from benchmarks.tools import run_parts
+from benchmarks.tools import run_parts, show, show_against_first, timed
 from tests.pricing.central import negotiated, outcome, solve_centrally
 from tests.pricing.measures import FREE_LATERALS, HOMES, five_homes, mean_load_kw, shortfalls
 
 OPTIONS = "methods.nodal_pricing."
-
-
-def show(rows):
-    print(pd.DataFrame(rows).T.to_string(float_format="{:.4g}".format), end="\n\n", flush=True)
 
 
 def optimum():
@@ -80,7 +73,7 @@ def laterals():
             "mean_difference_kw": np.ptp(by_phase.to_numpy(), axis=1).mean(),
             "hourly_difference_kw": np.ptp(hourly.to_numpy(), axis=1).mean(),
         }
-    show(rows)
+    show_against_first(rows)
 
 
 def incentives():
@@ -91,7 +84,7 @@ def incentives():
         "no incentives": {"tariff.settlement": "retail"},
         "no fairness": {"methods.incentive_admm.fairness_limit": 1e3},
     }
-    show({name: five_homes(overrides) for name, overrides in cases.items()})
+    show_against_first({name: five_homes(overrides) for name, overrides in cases.items()})
     changes = {}
     print("By seed, against selfish: cost and ratio in percent, bills in money")
     for seed in range(1, 11):
@@ -116,25 +109,18 @@ def history():
 
 
 def neighbourhood():
-    rows = {}
-    as_in_the_papers = [("nodal-pricing", "two-stage", "schedule"), ("incentive-admm", "incentives", "forecast")]
-    for method, settlement, commitment in as_in_the_papers:
+    """Each method with its paper's settlement and kind of purchase."""
+    keys = ("total_cost", "peak_kw", "imbalance_kwh", "violation_minutes", "loading_percent", "v_min_pu")
+    keys, rows = (*keys, "failed_plans", "comfort_violation_kh", "ev_shortfall_kwh"), {}
+    for method, settlement, commitment in [
+        ("thermostat", "retail", "schedule"),
+        ("nodal-pricing", "two-stage", "schedule"),
+        ("incentive-admm", "incentives", "forecast"),
+    ]:
         overrides = {"control.method": method, "tariff.settlement": settlement, "market.commitment": commitment}
-        scenario = mosaik_dr.load_scenario("neighbourhood", overrides)
-        wall, cpu = time.perf_counter(), time.process_time()
-        summary = mosaik_dr.run(scenario).summary
-        keys = (
-            "total_cost",
-            "peak_kw",
-            "imbalance_kwh",
-            "violation_minutes",
-            "loading_percent",
-            "v_min_pu",
-            "failed_plans",
-        )
-        rows[method] = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
-        rows[method] |= {key: summary[key] for key in (*keys, "comfort_violation_kh", "ev_shortfall_kwh")}
-    show(rows)
+        results, seconds = timed(mosaik_dr.run, mosaik_dr.load_scenario("neighbourhood", overrides))
+        rows[method] = {"cpu_seconds": seconds.cpu} | {key: results.summary[key] for key in keys}
+    show_against_first(rows)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,7 @@ import numpy as np
 import pandapower
 
 import mosaik_dr
-from benchmarks.peer_scripts.stopwatch import middle, timed
-from benchmarks.tools import command, run_parts
+from benchmarks.tools import command, middle, run_parts, show_against_first, timed
 from grid.town import build
 from mosaik_dr.hems import Signal
 from mosaik_dr.scenario.case import build_case
@@ -38,7 +37,8 @@ def town():
         report("1,000 homes", tenth := command("run", "town", "--quiet", *(f"--set={change}" for change in changes)))
     report("10,000 homes", whole := command("run", "town", "--quiet"))
     compared(whole, tenth)
-    report("10,000 homes, selfish", command("run", "town", "--quiet", "--method", "selfish"))
+    runs = {"selfish": command("run", "town", "--quiet", "--method", "selfish"), "coordinated": whole}
+    show_against_first({name: {key: usage.summary[key] for key in FIGURES} for name, usage in runs.items()})
 
 
 def days():

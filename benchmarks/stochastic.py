@@ -3,14 +3,13 @@
 python -m benchmarks.stochastic [study] [optimum] [loop] [--set KEY=VALUE ...]
 """
 
-import time
 import warnings
 from itertools import product
 
 import numpy as np
 
 import mosaik_dr
-from benchmarks.tools import run_parts
+from benchmarks.tools import run_parts, show_against_first, timed
 from mosaik_dr.methods import sp_admm
 from mosaik_dr.network.distflow import DistFlow
 from mosaik_dr.scenario.case import build_case
@@ -38,9 +37,8 @@ def study(settings):
         number, kept = next((number, one) for number, one in enumerate(issue.rounds, 1) if one["kept"])
         print(f"{method}: {len(issue.rounds)} rounds, converged {issue.converged}, kept round {number}: {kept}")
 
-    wall, cpu = time.perf_counter(), time.process_time()
-    plan = FixedPlan.of(build_case(scenario))
-    print(f"The full case is planned in {time.perf_counter() - wall:.1f} s; CPU {time.process_time() - cpu:.1f} s")
+    plan, seconds = timed(lambda: FixedPlan.of(build_case(scenario)))
+    print(f"The full case is planned in {seconds}")
 
     exposures, weight = plan.problem.scenarios
     load_kva = plan.bus_load_kva(exposures[weight.argmax()])
@@ -66,11 +64,12 @@ def optimum(_):
 
 def loop(settings):
     figures = ("total_cost", "peak_kw", "imbalance_kwh", "violation_minutes", "failed_plans")
-    for name in ("ieee33-stochastic", "neighbourhood"):
-        for method in ("thermostat", "admm", "sp-admm"):
-            overrides = {"control.method": method, "control.replan_minutes": 60}
-            summary = mosaik_dr.run(load_with_settings(name, settings, overrides)).summary
-            print(f"Closed loop, {name}, {method}:", ", ".join(f"{key} {summary[key]:.1f}" for key in figures))
+    rows = {}
+    for method in ("thermostat", "admm", "sp-admm"):
+        overrides = {"control.method": method, "control.replan_minutes": 60}
+        summary = mosaik_dr.run(load_with_settings("ieee33-stochastic", settings, overrides)).summary
+        rows[method] = {key: summary[key] for key in figures}
+    show_against_first(rows)
 
 
 if __name__ == "__main__":

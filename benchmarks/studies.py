@@ -1,38 +1,23 @@
-"""How much faster local processes finish a study than one thread does.
-
-python -m benchmarks.studies [--runs 20] [--workers 2] [--set KEY=VALUE ...]
-"""
-
-import argparse
-import os
-import platform
-import time
+"""How much faster two processes finish a study than one: python -m benchmarks.studies [--set KEY=VALUE ...]"""
 
 import mosaik_dr
+from benchmarks.tools import run_parts, timed
 from mosaik_dr.scenario.load import load_with_settings
 
+RUNS = 20
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("scenario", nargs="?", default="neighbourhood")
-    parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    options = parser.parse_args()
-    scenario = load_with_settings(options.scenario, options.set, {})
-    print(f"{options.runs} runs of {options.scenario}; {os.cpu_count()} cores, {platform.machine()}")
 
-    mosaik_dr.compare(scenario, seeds=1)  # compiles the kernels, which is no part of either time
-    seconds, tables = [], []
-    for workers in (1, options.workers):
-        start = time.perf_counter()
-        tables.append(mosaik_dr.compare(scenario, seeds=options.runs, workers=workers).runs)
-        seconds.append(time.perf_counter() - start)
-        print(f"Processes of one thread: {workers}, {seconds[-1]:.1f} s")
-    if not tables[0].equals(tables[1]) or (tables[0]["status"] != "complete").any():
-        raise SystemExit("A run failed, or the two studies differ.")
-    print(f"Speed-up: {seconds[0] / seconds[1]:.2f}, with the same figures")
+def speedup(settings):
+    """Two processes are timed before and after one, as the machine's speed may drift."""
+    scenario = load_with_settings("neighbourhood", settings, {})
+    mosaik_dr.compare(scenario, seeds=1)  # compiles the kernels, which is no part of any time
+    studies, timings = zip(*(timed(mosaik_dr.compare, scenario, seeds=RUNS, workers=n) for n in (2, 1, 2)), strict=True)
+    runs, (before, one, after) = studies[0].runs, (seconds.wall for seconds in timings)
+    if not all(study.runs.equals(runs) for study in studies[1:]) or (runs["status"] != "complete").any():
+        raise SystemExit("A run failed, or the studies differ.")
+    print(f"{RUNS} runs take {one:.0f} s in one process, and {before:.0f} s and {after:.0f} s in two")
+    print(f"Speed-up: {2 * one / (before + after):.2f}, with the same figures")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(speedup, with_settings=True)

@@ -1,15 +1,12 @@
 """The study of Wang et al. on ieee69-market, and every figure that docs/methods/trilevel.md gives.
 
-python -m benchmarks.trilevel [prices] [optimum] [table] [loop] [neighbourhood] [--set KEY=VALUE ...]
+python -m benchmarks.trilevel [prices] [optimum] [table] [loop] [--set KEY=VALUE ...]
 """
-
-import time
-from contextlib import contextmanager
 
 import numpy as np
 
 import mosaik_dr
-from benchmarks.tools import run_parts
+from benchmarks.tools import run_parts, show_against_first, timed
 from mosaik_dr.core.errors import SolveError
 from mosaik_dr.methods import trilevel
 from mosaik_dr.methods.trilevel.aggregate import stored_worth
@@ -34,13 +31,6 @@ FIGURES = (
     "total_cost", "energy_cost", "comfort_violation_kh", "ev_shortfall_kwh", "overrides", "peak_kw",
     "violation_minutes", "v_min_pu", "v_max_pu", "failed_plans",
 )  # fmt: skip
-
-
-@contextmanager
-def timed(what):
-    wall, cpu = time.perf_counter(), time.process_time()
-    yield
-    print(f"{what}: {time.perf_counter() - wall:.1f} s; CPU {time.process_time() - cpu:.1f} s", flush=True)
 
 
 def market_case(settings, overrides=None):
@@ -74,8 +64,8 @@ def optimum(settings):
     scenario = market_case(settings)
     case = cases.set_up(scenario)
     market = case.market
-    with timed("The full case's bilevel program"):
-        answer = solve_bilevel(market, case.bids, case.start_kw, scenario.methods.trilevel.nodes)
+    answer, seconds = timed(solve_bilevel, market, case.bids, case.start_kw, scenario.methods.trilevel.nodes)
+    print(f"The full case's bilevel program: {seconds}")
     for name, (kw, _, duals) in {"bilevel": answer.outcome, "price-taking": clear(market, case.bids)}.items():
         payment = market.payment(kw, duals)
         print(f"{name}: payment {payment:.2f}, objective {payment - stored_worth(case.bids, kw):.2f}")
@@ -125,34 +115,31 @@ def table(settings):
             break
 
 
-def report(what, scenario):
-    with timed(what):
-        results = mosaik_dr.run(scenario)
-    print("   ", ", ".join(f"{key} {results.summary[key]:.6g}" for key in FIGURES))
-    if scenario.control.method == "trilevel":
+def closed_loops(scenarios):
+    rows = {}
+    for name, scenario in scenarios.items():
+        results, seconds = timed(mosaik_dr.run, scenario)
+        rows[name] = {key: results.summary[key] for key in FIGURES} | seconds._asdict()
         gaps = results.convergence.query("measure == 'gap_percent'")["value"]
-        print(
-            f"    {len(gaps)} plans, with a median gap of {gaps.median():.2f}% and at most {gaps.max():.2f}%",
-            flush=True,
-        )
+        if len(gaps):
+            print(f"{name}: {len(gaps)} plans, with a median gap of {gaps.median():.2f}% and at most {gaps.max():.2f}%")
+    show_against_first(rows)
 
 
 def loop(settings):
-    for bidding in ("bilevel", "price-taking"):
-        with timed(f"The day-ahead plan, {bidding}"):
-            mosaik_dr.plan(market_case(settings, {"methods.trilevel.bidding": bidding}))
-    report("Thermostats", market_case(settings, {"control.method": "thermostat"}))
-    for model in ("optimistic", "pessimistic"):
-        overrides = {"control.replan_minutes": 0, "methods.trilevel.model": model}
-        report(f"The {model} day-ahead schedule", market_case(settings, overrides))
-    report("Solved again each hour", market_case(settings))
-    report("Solved again each hour, price-taking", market_case(settings, {"methods.trilevel.bidding": "price-taking"}))
-
-
-def neighbourhood(settings):
-    for method in ("thermostat", "trilevel"):
-        report(f"neighbourhood, {method}", load_with_settings("neighbourhood", settings, {"control.method": method}))
+    bidding, once = "methods.trilevel.bidding", {"control.replan_minutes": 0}
+    plans = {way: timed(mosaik_dr.plan, market_case(settings, {bidding: way})) for way in ("price-taking", "bilevel")}
+    print("Seconds for the day-ahead plan")
+    show_against_first({way: seconds._asdict() for way, (_, seconds) in plans.items()})
+    changes = {
+        "thermostat": {"control.method": "thermostat"},
+        "optimistic, day-ahead": once | {"methods.trilevel.model": "optimistic"},
+        "pessimistic, day-ahead": once | {"methods.trilevel.model": "pessimistic"},
+        "each hour": {},
+        "each hour, price-taking": {bidding: "price-taking"},
+    }
+    closed_loops({name: market_case(settings, overrides) for name, overrides in changes.items()})
 
 
 if __name__ == "__main__":
-    run_parts(prices, optimum, table, loop, neighbourhood, with_settings=True)
+    run_parts(prices, optimum, table, loop, with_settings=True)

@@ -12,6 +12,9 @@ class Seconds(NamedTuple):
     wall: float
     cpu: float
 
+    def __str__(self) -> str:
+        return f"{self.wall:.1f} s ({self.cpu:.1f} s of CPU)"
+
 
 def timed(work: Callable[..., Result], *arguments: object, **options: object) -> tuple[Result, Seconds]:
     wall, cpu = time.perf_counter(), time.process_time()

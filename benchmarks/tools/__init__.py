@@ -12,6 +12,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
+from benchmarks.peer_scripts.stopwatch import middle, timed
+
+__all__ = ["command", "middle", "run_parts", "show", "show_against_first", "timed"]
+
 
 class Usage(NamedTuple):
     seconds: float
@@ -37,7 +43,18 @@ def command(*words: str, **environment: str) -> Usage:
 
 
 def show(table: Any) -> None:
-    print(table.round(3).to_string(), end="\n\n", flush=True)
+    """A DataFrame or a Series, or rows by their names."""
+    table = pd.DataFrame(table).T if isinstance(table, dict) else table
+    print(table.to_string(float_format="{:.5g}".format), end="\n\n", flush=True)
+
+
+def show_against_first(table: Any) -> None:
+    """The table, and then each row as a ratio to the first; a dash where that has nothing to divide by."""
+    table = pd.DataFrame(table).T if isinstance(table, dict) else table
+    show(table)
+    print(f"As a ratio to {table.index[0]}")
+    ratios = table.astype(float) / table.iloc[0].astype(float).replace(0, float("nan"))
+    print(ratios.to_string(float_format="{:.3f}".format, na_rep="-"), end="\n\n", flush=True)
 
 
 def run_parts(*parts: Callable[..., None], with_settings: bool = False) -> None:

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mosaik_dr.control.dispatcher import Dispatcher
 from mosaik_dr.control.estimator import Estimator
+from mosaik_dr.control.futures import Sampler
 from mosaik_dr.control.link import Link
 from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders, Standing, declared_kw
 from mosaik_dr.control.observer import Observer
@@ -18,7 +19,6 @@ from mosaik_dr.core.arrays import Floats
 from mosaik_dr.core.clock import Slots
 from mosaik_dr.core.errors import SolveError
 from mosaik_dr.devices.fleet import Fleet, Tables, copy_tables
-from mosaik_dr.hems.households import Scenarios
 from mosaik_dr.market.prices import Market
 from mosaik_dr.market.supply import supply_terms
 from mosaik_dr.methods import thermostat
@@ -27,11 +27,6 @@ from mosaik_dr.methods.settings import MethodSettings
 from mosaik_dr.network.snapshot import Measurement
 from mosaik_dr.uncertainty.dice import Dice
 from mosaik_dr.uncertainty.forecast import DAY_AHEAD_NOTICE_HOURS, Forecaster
-from mosaik_dr.uncertainty.sampling import Sample, Samples, SunshineSource
-from mosaik_dr.uncertainty.settings import DEFAULT_SCENARIOS, ForecastErrors, NoiseSettings
-
-_STOCHASTIC_METHODS = ("sp-admm", "trilevel")
-_USE_COLUMNS = {"base_load": "mean_kw", "water_heater": "flow_l_per_h"}
 
 
 @dataclass
@@ -47,9 +42,8 @@ class Controller:
     observer: Observer
     link: Link
     dice: Dice
-    options: MethodSettings = field(default_factory=MethodSettings)
-    sunshine_source: SunshineSource | None = None
-    """Takes the place of the sampled error in sunshine."""
+    options: MethodSettings
+    sampler: Sampler
     orders: Orders | None = None
     """The plan in force."""
     memory: Mapping[str, Floats] = field(default_factory=dict)
@@ -130,21 +124,7 @@ class Controller:
             generator=self.dice.generator("method", step),
             options=self.options,
         )
-        if self.settings.method == "trilevel":
-            return replace(problem, sunshine=self._sunshine(problem))
-        return replace(problem, scenarios=self._scenarios(problem))
-
-    def samples(self, problem: Problem, purpose: str = "scenarios") -> Samples:
-        """Futures around the problem's forecast. Each ``purpose`` and day has samples of its own."""
-        return Samples(
-            problem.forecast,
-            DAY_AHEAD_NOTICE_HOURS * problem.is_day_ahead,
-            self.fleet.homes,
-            self.forecaster.errors,
-            next((device.noise for device in self.fleet.devices), NoiseSettings(scale=0)),
-            self.dice.branch(purpose, self._clock.day_of(problem.slots.first)),
-            self.sunshine_source,
-        )
+        return self.sampler.with_futures(problem)
 
     def issue(self, problem: Problem) -> Issue:
         """Plan, and put the plan into force. If that fails the last plan stays, and the ordinary load is bought."""
@@ -168,38 +148,8 @@ class Controller:
         declared = declared_kw(problem, plan)
         if failure is not None:
             return Issue(slots.edges[:1], feeder_kw[:0], {}, [], False, seconds, failure, purchase_kw, declared)
-        return Issue(
-            slots.edges,
-            feeder_kw,
-            plan.prices,
-            plan.rounds,
-            plan.converged,
-            seconds,
-            None,
-            purchase_kw,
-            declared,
-        )
-
-    def _scenario_count(self) -> int:
-        """Zero if none are wanted, or if nothing is uncertain."""
-        errors = self.forecaster.errors
-        count = scenario_count(self.settings.method, errors)
-        return 0 if errors.kind == "perfect" or not self.forecaster.scale else count
-
-    def _sunshine(self, problem: Problem) -> tuple[Floats, Floats] | None:
-        count = self._scenario_count()
-        return self.samples(problem).reduce_sunshine(count) if count else None
-
-    def _scenarios(self, problem: Problem) -> Scenarios | None:
-        if not (count := self._scenario_count()):
-            return None
-        samples, nothing = self.samples(problem), np.zeros(problem.forecast.steps)
-        load_kw, flow_l_per_h = (
-            problem.exposure[name][column].sum(axis=0) if name in problem.exposure else nothing
-            for name, column in _USE_COLUMNS.items()
-        )
-        kept, probability, _ = samples.reduce(count, load_kw, flow_l_per_h)
-        return Scenarios([exposure_in(samples[number], self.fleet, problem.state) for number in kept], probability)
+        outcome = feeder_kw, plan.prices, plan.rounds, plan.converged
+        return Issue(slots.edges, *outcome, seconds, None, purchase_kw, declared)
 
     def _listens(self, step: int) -> bool:
         """Whether the homes' states are wanted at this step."""
@@ -225,21 +175,6 @@ class Controller:
         self._usual_kw = float(ordinary_kw.mean())
         buys_ordinary = self.market.settings.commitment == "forecast"
         self._purchase = Purchase(self.market, day, ordinary_kw) if buys_ordinary else None
-
-
-def scenario_count(method: str, errors: ForecastErrors) -> int:
-    """How many scenarios are asked for, where anything is uncertain."""
-    by_default = method in _STOCHASTIC_METHODS or (method == "coordinated" and errors.uses_gan)
-    return DEFAULT_SCENARIOS * by_default if errors.scenarios is None else errors.scenarios
-
-
-def exposure_in(sample: Sample, fleet: Fleet, state: Tables) -> Tables:
-    """What a sampled future does to each device."""
-    exposure = fleet.exposure(sample.conditions, state)
-    for (name, column), factor in zip(_USE_COLUMNS.items(), (sample.load, sample.hot_water), strict=True):
-        if name in exposure:
-            exposure[name][column] *= factor[fleet.by_name[name].home]
-    return exposure
 
 
 def _checked(plan: Plan) -> Plan:

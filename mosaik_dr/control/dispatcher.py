@@ -5,7 +5,7 @@ import numpy as np
 from mosaik_dr.control.messages import Orders, Standing
 from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.core.clock import Clock, Slots
-from mosaik_dr.devices.fleet import Fleet, Tables, copy_tables
+from mosaik_dr.devices.fleet import Fleet, Tables, at_step, copy_tables
 from mosaik_dr.methods.base import Problem
 from mosaik_dr.methods.quotas import DISPATCH_MINUTES, by_priority
 
@@ -38,7 +38,7 @@ class Dispatcher:
         for at, step in enumerate(range(problem.slots.first, problem.slots.stop)):
             if orders := self.orders(step, state):
                 held = orders.at(step)
-            self._fleet.advance(state, {name: met[:, [at]].copy() for name, met in problem.exposure.items()}, 1, held)
+            self._fleet.advance(state, at_step(problem.exposure, at), 1, held)
             sent.append(held)
         return {name: np.hstack([setpoint_kw[name] for setpoint_kw in sent]) for name in held}
 

@@ -31,6 +31,9 @@ class Inbox:
     def setpoints(self, step: int) -> dict[str, Floats]:
         """(device, 1) by device name."""
         setpoint_kw = {device.name: np.full((len(device), 1), np.nan) for device in self._fleet.devices}
+        if self.letters and self.letters[0].arrives.max() <= step:
+            del self.letters[1:]
+            return setpoint_kw | self.letters[0].orders.at(step)
         unserved, kept = np.ones(self._fleet.homes, bool), []
         for letter in self.letters:
             if not np.any(unserved & np.isfinite(letter.arrives)):

@@ -30,7 +30,7 @@ class Orders(NamedTuple):
         if not self.edges[0] <= step < self.edges[-1]:
             return {}
         slot = np.searchsorted(self.edges, step, side="right") - 1
-        return {name: values[:, [slot]] for name, values in self.setpoint_kw.items()}
+        return {name: values[:, slot : slot + 1].copy() for name, values in self.setpoint_kw.items()}
 
 
 class Standing(NamedTuple):

@@ -68,13 +68,13 @@ class GridSimulator(CaseSimulator):
         if self._has_scenario:
             if params:
                 raise InputError(f"Grid: the scenario names the feeder. Remove {', '.join(params)}, or the scenario.")
-            self._settings, self._feeder = self.scenario.grid, self.case.feeder
+            self._settings, self._feeder, self._engine = self.scenario.grid, self.case.feeder, self.case.engine()
         else:
             self._settings = grid_settings(params)
             self._feeder = load_feeder(self._settings.model_copy(update={"feeder": with_pandapowers_taps(self._net)}))
             self._elements.require_constant_power()
             self._profiles = read_profiles(self._net) if params.get("simbench") else {}
-        self._engine = make_engine(self._feeder, self._settings.engine)
+            self._engine = make_engine(self._feeder, self._settings.engine)
         self._background_kva = background_kva(self._feeder)
         self._kept = np.array([self._settings.own_loads, self._settings.own_generators]) == "keep"
         return {}

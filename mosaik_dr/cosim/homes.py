@@ -14,8 +14,7 @@ from mosaik_dr.cosim.home_entities import device_readings, device_rows, home_ent
 from mosaik_dr.cosim.ports import Entity
 from mosaik_dr.cosim.supplied import true_conditions
 from mosaik_dr.cosim.wire import BusPower, Supplied
-from mosaik_dr.devices.fleet import Tables
-from mosaik_dr.results.day import HomesStep
+from mosaik_dr.devices.fleet import Tables, at_step
 
 _MOST_HOME_STEPS = 1_000_000  # of what happens to the homes, so much is worked out ahead
 _NEEDS = {"base_kw": "base_load", "extra_kw": "base_load", "pv_kw": "pv"}
@@ -41,14 +40,11 @@ class HomeSimulator(CaseSimulator):
         self._ahead = range(0)
 
     def advance(self, step: int) -> None:
-        fleet = self.case.fleet
         if orders := self.ports.message("orders"):
             self._inbox.post(orders)
         self._step, self._supplied = step, self._gather_supplied()
         exposure = self._exposure_at(step)
-        traces, p_kw, q_kvar = fleet.advance(self._state, exposure, 1, self._setpoints(step), self._voltages())
-        stored_kwh = fleet.stored_kwh(self._state, _first_column(exposure))
-        self._record = HomesStep(_first_column(traces), (p_kw + 1j * q_kvar)[:, 0], stored_kwh)
+        self._record = self.case.fleet.step(self._state, exposure, self._setpoints(step), self._voltages())
 
     def read(self, model: str) -> Readings:
         case, load_kva = self.case, self._record.load_kva
@@ -108,7 +104,7 @@ class HomeSimulator(CaseSimulator):
             midnight = clock.day_start(clock.day_of(step) + 1)
             self._ahead = range(step, min(step + _MOST_HOME_STEPS // fleet.homes, midnight))
             self._exposure = fleet.exposure(truth.between(step, self._ahead.stop), self._state)
-        return {name: values[:, [step - self._ahead.start]].copy() for name, values in self._exposure.items()}
+        return at_step(self._exposure, step - self._ahead.start)
 
 
 def _require_obedient(name: str, homes: Ints, opted_out: Bools) -> None:
@@ -116,7 +112,3 @@ def _require_obedient(name: str, homes: Ints, opted_out: Bools) -> None:
     if len(deaf):
         reason = "base load takes no set-point" if name == "base_load" else "this home has opted out of set-points"
         raise InputError(f"Home-{deaf[0]}-{name}, P_set[kW]: {reason}. Connect only controllable devices.")
-
-
-def _first_column(tables: Tables) -> Tables:
-    return {name: values[:, 0] for name, values in tables.items()}

@@ -1,6 +1,5 @@
 """The net that a ``Grid`` entity's params name."""
 
-import inspect
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 from mosaik_dr.core.errors import InputError, suggest
 from mosaik_dr.network import GridSettings
 from mosaik_dr.network.quiet import quiet
-from mosaik_dr.network.sources import Net, read_net
+from mosaik_dr.network.sources import Net, net_functions, read_net
 from mosaik_dr.scenario.load import load_scenario
 
 Profiles = Mapping[tuple[str, str], pd.DataFrame]
@@ -61,16 +60,8 @@ def with_pandapowers_taps(net: Net) -> Net:
 
 
 def _call(name: str, arguments: Mapping[str, Any]) -> Net:
-    """Only what pandapower.networks defines itself: it also holds imported functions that read any file."""
-    import pandapower.networks
-
-    functions = {
-        key: function
-        for key, function in inspect.getmembers(pandapower.networks, inspect.isfunction)
-        if function.__module__.startswith("pandapower.networks.") and not key.startswith(("_", "get_"))
-    }
+    functions = net_functions()
     if name not in functions:
         raise InputError(f"Grid: pandapower.networks builds no net called '{name}'. {suggest(name, functions)}")
     with quiet():
-        net: Net = functions[name](**arguments)
-    return net
+        return functions[name](**arguments)

@@ -37,7 +37,7 @@ def _loop_is_running() -> bool:
 
 
 def _run(loop: asyncio.AbstractEventLoop, wire: Wiring, interrupted: threading.Event | None = None) -> None:
-    world = mosaik.World({}, skip_greetings=True, configure_logging=False, asyncio_loop=loop)
+    world = mosaik.World({}, cache=False, skip_greetings=True, configure_logging=False, asyncio_loop=loop)
     try:
         until = wire(world)
         if not (interrupted and interrupted.is_set()):

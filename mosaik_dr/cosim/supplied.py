@@ -10,8 +10,8 @@ from mosaik_dr.core.errors import InputError
 from mosaik_dr.cosim.wire import Supplied
 from mosaik_dr.devices.fleet import Fleet, Tables
 from mosaik_dr.uncertainty.conditions import Conditions
+from mosaik_dr.uncertainty.forecast import IRRADIANCE
 
-_IRRADIANCE = ("ghi_w_m2", "dni_w_m2", "dhi_w_m2")
 _DAYLIGHT_W_M2 = 100.0  # in dimmer light a ratio of two irradiances says little about the day
 _MOST_BRIGHTNESS = 2.0
 _LEAST_PV_KW = 0.2
@@ -19,11 +19,11 @@ _LEAST_PV_KW = 0.2
 
 def with_weather(conditions: Conditions, given: Mapping[str, float]) -> Conditions:
     """One step's conditions with the given columns of its weather replaced."""
-    weather, parts = conditions.weather.copy(), [name for name in _IRRADIANCE if name in given]
-    if parts not in ([], ["ghi_w_m2"], list(_IRRADIANCE)):
+    weather, parts = conditions.weather.copy(), [name for name in IRRADIANCE if name in given]
+    if parts not in ([], ["ghi_w_m2"], list(IRRADIANCE)):
         raise InputError("Fleet: give GHI[W/m2] alone, or together with both DNI[W/m2] and DHI[W/m2].")
     for name, value in given.items():
-        weather[name] = max(value, 0) if name in _IRRADIANCE else value
+        weather[name] = max(value, 0) if name in IRRADIANCE else value
     if len(parts) == 1:
         from pvlib.irradiance import erbs
 
@@ -58,7 +58,7 @@ class Corrections:
         self._given, self.state = given, state
         measured = with_weather(own, given.weather)
         self._offsets = {
-            name: value - own.weather[name][0] for name, value in given.weather.items() if name not in _IRRADIANCE
+            name: value - own.weather[name][0] for name, value in given.weather.items() if name not in IRRADIANCE
         }
         if own.weather["ghi_w_m2"][0] > _DAYLIGHT_W_M2:
             self._brightness = min(measured.weather["ghi_w_m2"][0] / own.weather["ghi_w_m2"][0], _MOST_BRIGHTNESS)
@@ -81,7 +81,7 @@ class Corrections:
     def _corrected(self, weather: Table) -> Table:
         for name, offset in self._offsets.items():
             weather[name] += offset
-        for name in _IRRADIANCE:
+        for name in IRRADIANCE:
             weather[name] *= self._brightness
         weather["wind_m_s"] = np.maximum(weather["wind_m_s"], 0)
         return weather

@@ -14,9 +14,9 @@ import numpy as np
 from mosaik_dr.control.inbox import Letter
 from mosaik_dr.control.messages import HomeStates, Issue, Memory, Orders, Standing
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
+from mosaik_dr.devices.fleet import HomesStep
 from mosaik_dr.methods.quotas import Quota
 from mosaik_dr.network.snapshot import Measurement, Snapshot
-from mosaik_dr.results.day import HomesStep
 
 
 class BusPower(NamedTuple):

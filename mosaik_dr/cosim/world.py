@@ -107,7 +107,7 @@ def add_to_world(
 
 def connect_loop(world: mosaik.World, case: Case, recorder: Recorder) -> int:
     """Start and connect the simulators for a run with no others. Returns the time until which to run."""
-    checkpoint = recorder.workspace.checkpoint() or {}
+    checkpoint = recorder.checkpoint
     options = {"case": case, "checkpoint": checkpoint, "lean": True}
     roots = {
         part: _create_root(_start_here(world, simulator, part.title(), **options), part)

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_dr.core.arrays import Bools, Floats, Table, table
+from mosaik_dr.core.arrays import Bools, Complexes, Floats, Table, table
 from mosaik_dr.core.threads import in_threads
 from mosaik_dr.devices.base import Device, new_trace
 from mosaik_dr.devices.limits import Limits, Step, relieve
@@ -15,6 +16,14 @@ from mosaik_dr.uncertainty.dice import Dice
 
 Tables = dict[str, Table]
 """A table for each device name."""
+
+
+class HomesStep(NamedTuple):
+    """Each device's trace (device,), each home's power (home,), and the energy stored at the step's end."""
+
+    traces: Tables
+    load_kva: Complexes
+    stored_kwh: float
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,11 @@ class Fleet:
     @cached_property
     def by_name(self) -> dict[str, Device]:
         return {device.name: device for device in self.devices}
+
+    @cached_property
+    def _willing(self) -> dict[str, Bools]:
+        """(device, 1) by name."""
+        return {device.name: ~self.opted_out[device.home, None] for device in self.devices}
 
     def as_believed(self, dice: Dice) -> "Fleet":
         return replace(self, devices=tuple(device.as_believed(dice) for device in self.devices))
@@ -58,11 +72,19 @@ class Fleet:
         if self.limits is None:
             return self._advance(state, exposure, steps, setpoint_kw, vm_pu)
         parts = [
-            self._guarded_step(self.limits, state, _at(exposure, step), _at(setpoint_kw or {}, step), vm_pu)
+            self._guarded_step(self.limits, state, at_step(exposure, step), at_step(setpoint_kw or {}, step), vm_pu)
             for step in range(steps)
         ]
         traces, p_kw, q_kvar = zip(*parts, strict=True)
         return {name: np.hstack([t[name] for t in traces]) for name in traces[0]}, np.hstack(p_kw), np.hstack(q_kvar)
+
+    def step(
+        self, state: Tables, exposure: Tables, setpoint_kw: Mapping[str, Floats], vm_pu: Floats | None = None
+    ) -> HomesStep:
+        """Advance by one step."""
+        traces, p_kw, q_kvar = self.advance(state, exposure, 1, setpoint_kw, vm_pu)
+        flat = {name: trace[:, 0] for name, trace in traces.items()}
+        return HomesStep(flat, (p_kw + 1j * q_kvar)[:, 0], self.stored_kwh(state, exposure))
 
     def _guarded_step(
         self, limits: Limits, state: Tables, exposure: Tables, setpoint_kw: Mapping[str, Floats], vm_pu: Floats | None
@@ -91,8 +113,7 @@ class Fleet:
             shape = (len(device), steps)
             setpoints = np.full(shape, np.nan)
             if setpoint_kw and device.name in setpoint_kw:
-                willing = ~self.opted_out[device.home]
-                setpoints[willing] = setpoint_kw[device.name][willing]
+                np.copyto(setpoints, setpoint_kw[device.name], where=self._willing[device.name])
             voltage = np.nan if vm_pu is None else vm_pu[device.home, None]
             meters = table(shape, p_kw=p_kw[device.home], vm_pu=voltage)
             trace = traces[device.name] = new_trace(shape)
@@ -102,12 +123,13 @@ class Fleet:
             q_kvar[device.home] += trace["q_kvar"]
         return traces, p_kw, q_kvar
 
-    def stored_kwh(self, state: Tables, exposure: Tables) -> float:
-        """The electricity that the states stand for, under one step's exposure (device,)."""
-        return float(sum(d.stored_kwh(state[d.name], exposure[d.name]).sum() for d in self.devices))
+    def stored_kwh(self, state: Tables, exposure: Tables, step: int = 0) -> float:
+        """The electricity that the states stand for, under the exposure (device, step) of that step."""
+        return float(sum(d.stored_kwh(state[d.name], exposure[d.name][:, step]).sum() for d in self.devices))
 
 
-def _at(arrays: Mapping[str, Table], step: int) -> Tables:
+def at_step(arrays: Mapping[str, Table], step: int) -> Tables:
+    """(device, step) to (device, 1)."""
     return {name: values[:, step : step + 1].copy() for name, values in arrays.items()}
 
 

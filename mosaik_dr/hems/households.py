@@ -124,6 +124,13 @@ class Households:
             self._breach_cost[homes] = self._cost_of_breach(homes, self._agenda.totals.p_kw[homes])
         self._drafts = []
 
+    def answer(self, signal: Signal, passes: int = 1, homes: Ints | None = None) -> Response:
+        """Put the best answers of these homes, by default of all, into force at once."""
+        homes = np.arange(len(self)) if homes is None else homes
+        answers = self.propose(homes, signal, passes)
+        self.accept(np.ones(len(homes), bool))
+        return answers
+
     def program(self, home: int) -> exact.Program:
         """One home's exact model, limits included, for a planner that is allowed to see it."""
         import cvxpy as cp

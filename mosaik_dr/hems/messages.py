@@ -15,11 +15,16 @@ class Signal(NamedTuple):
     price_per_kvarh: Floats
 
     @classmethod
+    def of(cls, curve: Curve) -> "Signal":
+        """With reactive power free."""
+        return cls(curve, np.zeros(curve.knots_kw.shape[:2]))
+
+    @classmethod
     def tariff(cls, homes: int, buy_per_kwh: Floats, sell_per_kwh: Floats) -> "Signal":
-        """The same prices (slot,) for every home. Selling never pays more than buying costs."""
-        prices = np.stack([np.minimum(sell_per_kwh, buy_per_kwh), buy_per_kwh], axis=1)
-        shape = (homes, len(prices))
-        return cls(Curve(np.zeros((*shape, 1)), np.tile(prices, (homes, 1, 1))), np.zeros(shape))
+        """From prices (slot,) or (home, slot). Selling never pays more than buying costs."""
+        prices = np.empty((homes, buy_per_kwh.shape[-1], 2))
+        prices[..., 0], prices[..., 1] = np.minimum(sell_per_kwh, buy_per_kwh), buy_per_kwh
+        return cls.of(Curve(np.zeros((*prices.shape[:2], 1)), prices))
 
     def take(self, homes: Ints | slice) -> "Signal":
         return Signal(Curve(*(part[homes] for part in self.curve)), self.price_per_kvarh[homes])

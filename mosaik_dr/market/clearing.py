@@ -8,6 +8,8 @@ from scipy import sparse
 from mosaik_dr.core.arrays import Floats, Ints, kernel
 from mosaik_dr.network.power_limits import PowerLimits
 
+HARD_LIMIT = 10.0
+"""Times the highest price: what a kWh beyond a hard limit costs, so that the homes' needs win in the end."""
 _MOST_SWEEPS = 200
 _TOLERANCE_KW = 1e-4
 

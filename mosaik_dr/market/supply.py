@@ -26,6 +26,12 @@ def supply_terms(market: Market, forecast: Conditions, slots: Slots, committed_k
     )
 
 
+def marginal_per_kwh(supply: Table, load_kw: Floats, spread_kw: Floats) -> Floats:
+    """(slot,): the cost of one more kWh."""
+    more, less = (supply_costs_per_hour(supply, load_kw + change_kw, spread_kw) for change_kw in (1e-3, -1e-3))
+    return (more - less) / 2e-3
+
+
 @kernel
 def supply_cost_per_hour(slot: Any, load_kw: float, spread_kw: float) -> float:
     """The purchase, and in a committed slot the imbalance, whose kink is rounded over ``spread_kw``."""

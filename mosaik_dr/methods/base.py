@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -51,6 +51,12 @@ class Plan:
     purchase_kw: Floats | None = None
     """What to buy day-ahead, if not that supply."""
 
+    @classmethod
+    def of(cls, homes: Households, prices: Mapping[str, Floats], **more: Any) -> "Plan":
+        """A copy of the schedules that are in force in the homes."""
+        p_kw, q_kvar, _ = homes.current
+        return cls(homes.setpoints(), p_kw.copy(), q_kvar.copy(), prices, **more)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -95,6 +101,10 @@ class Problem:
         supply = self.supply
         prices = np.concatenate([supply["price_per_kwh"], supply["buy_per_kwh"], supply["sell_per_kwh"]])
         return terms_for(prices, self.stored_per_kwh)
+
+    @cached_property
+    def retail_terms(self) -> Terms:
+        return terms_for(self.retail[0], self.market.retail_stored_per_kwh(self.slots.stop))
 
     def households(self, terms: Terms, reserve_share: float = 0.0) -> Households:
         """The homes' agents, starting from the last plan. They hold a reserve only against what is uncertain."""

@@ -9,6 +9,7 @@ import numpy as np
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.network.connections import Connections
 from mosaik_dr.network.model import Estimate, FeederModel
+from mosaik_dr.network.monitors import LIMIT_KINDS
 from mosaik_dr.network.units import Units
 
 
@@ -45,6 +46,17 @@ class HomesOnFeeder:
     def loss_curvature(self) -> Any:
         """Sparse (home, home)."""
         return (self.shares.T @ self.model.loss_curvature @ self.shares).tocsc()
+
+    def limit_prices(self, pull: Complexes, rows: Ints | slice = slice(None)) -> dict[str, Floats]:
+        """By kind of limit, the price (terminal with a home, slot) that follows from these monitors.
+
+        ``pull`` (row, slot) is each one's multiplier times its ``outward``.
+        """
+        sensitivity, kinds = self.model.sensitivity[rows], self.model.monitors["kind"][rows, None]
+        return {
+            name: (sensitivity.T @ (pull * (kinds == kind))).real[self.home_terminals]
+            for kind, name in enumerate(LIMIT_KINDS)
+        }
 
 
 @dataclass(frozen=True)

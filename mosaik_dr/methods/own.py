@@ -78,15 +78,12 @@ class Outlook:
         sell = buy if feed_in_per_kwh is None else self._checked("feed_in_per_kwh", feed_in_per_kwh, "home", count)
         if np.isnan(buy + sell).any() or np.any(sell > buy):
             raise InputError("at_prices: a price is NaN, or feed_in_per_kwh is above price_per_kwh. Correct it.")
-        signal = Signal.tariff(count, buy[0], sell[0])
-        signal.curve.price_per_kwh[:] = np.stack([sell, buy], axis=-1)
         homes = problem.households(terms_for(buy, max(float(np.median(buy)), 0.0)))
-        homes.propose(np.arange(count), signal, _PASSES)
-        homes.accept(np.ones(count, bool))
+        homes.answer(Signal.tariff(count, buy, sell), _PASSES)
         connections = problem.network.feeder.connections
         shares = connections.shares[connections.terminals]
         prices = {"energy": shares @ buy / shares.sum(axis=1)[:, None]}
-        return self._schedule(Plan(homes.setpoints(), homes.current.p_kw, homes.current.q_kvar, prices))
+        return self._schedule(Plan.of(homes, prices))
 
     def with_setpoints(self, setpoint_kw: ArrayLike) -> Schedule:
         """The outcome of set-points (row of ``devices``, slot). NaN leaves a device to its own rule."""

@@ -39,4 +39,8 @@ class Connections:
 
     def to_homes(self, vm_pu: Floats) -> Floats:
         """(bus, 3) to (home,): the voltage of its phase, or the mean of the three."""
-        return np.asarray(self.shares.T @ vm_pu.ravel())
+        return np.asarray(self._by_home @ vm_pu.ravel())
+
+    @cached_property
+    def _by_home(self) -> Any:
+        return self.shares.T.tocsr()

@@ -5,7 +5,7 @@ from typing import Protocol, get_args
 import numpy as np
 from scipy.sparse import csr_array
 
-from mosaik_dr.core.arrays import Complexes
+from mosaik_dr.core.arrays import Complexes, Ints
 from mosaik_dr.core.errors import InputError, RunError, suggest
 from mosaik_dr.network.feeder import Feeder
 from mosaik_dr.network.flow import Flow, flow_from_voltages
@@ -50,9 +50,12 @@ class Engine:
             raise RunError(f"The power at bus {buses[bus]} phase {'abc'[phase]} is not a finite number.")
 
 
-def make_engine(feeder: Feeder, name: str) -> Engine:
-    """Refuses a feeder that has no solution even without load."""
-    engine = Engine(feeder, _solver(feeder, name))
+def make_engine(feeder: Feeder, name: str, loaded: Ints | None = None) -> Engine:
+    """Refuses a feeder that has no solution even without load.
+
+    It is faster for as long as power is drawn at the bus positions ``loaded`` only.
+    """
+    engine = Engine(feeder, _solver(feeder, name, feeder.node if loaded is None else feeder.node[loaded]))
     if engine.solve(np.zeros((len(feeder.buses), 3), np.complex128)) is None:
         raise InputError(
             f"The engine '{name}' finds no power flow for the feeder even without load. Check the units "
@@ -61,11 +64,11 @@ def make_engine(feeder: Feeder, name: str) -> Engine:
     return engine
 
 
-def _solver(feeder: Feeder, name: str) -> Solver:
+def _solver(feeder: Feeder, name: str, loaded_nodes: Ints) -> Solver:
     if name == "power-grid-model":
-        from mosaik_dr.network.pgm_solver import PowerGridModelSolver
+        from mosaik_dr.network.pgm_solver import ThinningSolver
 
-        return PowerGridModelSolver(feeder.circuit)
+        return ThinningSolver(feeder.circuit, loaded_nodes)
     if name == "pandapower":
         from mosaik_dr.network.pandapower_solver import PandapowerSolver
 

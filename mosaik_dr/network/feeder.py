@@ -1,8 +1,9 @@
 """A feeder that is ready for unbalanced power flow, and the steps that make it so."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.core.errors import InputError
+from mosaik_dr.network.bundled import bundled_feeders
 from mosaik_dr.network.circuit import Circuit, build_circuit
 from mosaik_dr.network.export import net_json
 from mosaik_dr.network.findings import Findings, name_rows
@@ -64,7 +66,9 @@ class Feeder:
     def position(self, bus_indices: ArrayLike) -> Ints:
         """Where pandapower's bus indices are in ``buses``."""
         wanted = np.asarray(bus_indices)
-        if absent := np.unique(wanted[~np.isin(wanted, self.buses)]).tolist():
+        found = np.asarray(np.searchsorted(self.buses, wanted), np.int64)
+        if (missed := self.buses.take(found, mode="clip") != wanted).any():
+            absent = np.unique(wanted[missed]).tolist()
             dead = pd.Series(np.isin(absent, self.dead_buses), absent)
             reasons = {"cut off or out of service": dead, "not in the feeder": ~dead}
             raise InputError(
@@ -74,7 +78,7 @@ class Feeder:
                     if rows.any()
                 )
             )
-        return np.asarray(np.searchsorted(self.buses, wanted), np.int64)
+        return found
 
     def to_json(self) -> str:
         """``net`` as a pandapower file."""
@@ -94,10 +98,19 @@ def load_feeder(settings: GridSettings) -> Feeder:
     name = settings.feeder if isinstance(settings.feeder, str) else "given in Python"
     try:
         with quiet():
+            if name in bundled_feeders():
+                return copy(_bundled(name, settings.source_pu, settings.own_loads, settings.own_generators))
             return _build(read_net(settings.feeder), settings)
     except InputError as error:
         problems = (problem.removeprefix(f"{name}: ") for problem in error.problems)
         raise InputError(*(f"Feeder {name}: {problem}" for problem in problems)) from None
+
+
+@lru_cache(maxsize=4)
+def _bundled(name: str, source_pu: float | None, own_loads: Any, own_generators: Any) -> Feeder:
+    """Its files do not change, so the runs of one process share it. Each gets a copy, for a ``net`` of its own."""
+    settings = GridSettings(feeder=name, source_pu=source_pu, own_loads=own_loads, own_generators=own_generators)
+    return _build(read_net(name), settings)
 
 
 def _build(net: Mapping[str, Any], settings: GridSettings) -> Feeder:

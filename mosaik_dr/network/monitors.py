@@ -50,6 +50,12 @@ def monitors(kind: int, area: Ints, low: float, high: float | Floats, place: int
     return table(len(area), kind=kind, area=area, low=low, high=high, place=place, scale=1)
 
 
+def outward(watched: Complexes, low: Floats, high: Floats) -> Complexes:
+    """A phasor nears the closer end of its band by the real part of this times its move."""
+    size = np.abs(watched)
+    return np.asarray(np.where(low - size > size - high, -1, 1) * watched.conj() / np.maximum(size, 1e-9))
+
+
 def _watched_buses(feeder: Feeder, node_area: Ints, loaded_buses: Ints) -> Ints:
     """Wherever power enters or leaves, as a voltage has no extreme in between; but along the trunk only its ends."""
     circuit, in_trunk = feeder.circuit, node_area == TRUNK

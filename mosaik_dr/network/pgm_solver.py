@@ -1,19 +1,40 @@
 """Voltages from power-grid-model."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from power_grid_model import PowerGridModel
 from power_grid_model.errors import IterationDiverge, SparseMatrixError
 
-from mosaik_dr.core.arrays import Complexes
+from mosaik_dr.core.arrays import Complexes, Ints
 from mosaik_dr.network.circuit import TO_SEQUENCES, Circuit
 from mosaik_dr.network.pgm_input import pgm_input
 from mosaik_dr.network.prepare import STIFF_MVA
+from mosaik_dr.network.thinning import thin
 
 _TOLERANCE_PU = 1e-10
 _MAX_ITERATIONS = 300
 _MAX_SOURCE_ROUNDS = 50
+
+
+class ThinningSolver:
+    """Solves the whole circuit only for power at other nodes than the ``loaded`` ones."""
+
+    def __init__(self, circuit: Circuit, loaded: Ints) -> None:
+        self._circuit, self._thinned = circuit, thin(circuit, loaded)
+        self._small = PowerGridModelSolver(self._thinned.circuit)
+
+    def voltages_pu(self, load_kva: Complexes) -> Complexes | None:
+        kept_kva = load_kva[self._thinned.kept]
+        if np.count_nonzero(kept_kva) < np.count_nonzero(load_kva):
+            return self._whole.voltages_pu(load_kva)
+        kept_pu = self._small.voltages_pu(kept_kva)
+        return None if kept_pu is None else self._thinned.all_voltages_pu(kept_pu)
+
+    @cached_property
+    def _whole(self) -> "PowerGridModelSolver":
+        return PowerGridModelSolver(self._circuit)
 
 
 class PowerGridModelSolver:

@@ -28,26 +28,24 @@ def read_net(source: str | Net) -> Net:
     return in_present_format(read_file(Path(source)) if isinstance(source, str) else source)
 
 
-def net_builders() -> dict[str, Callable[[], Net]]:
-    """The public functions that pandapower.networks defines itself and that need no argument."""
+def net_functions() -> dict[str, Callable[..., Net]]:
+    """Only what pandapower.networks defines itself: it also holds imported functions that read any file."""
     import pandapower.networks
 
     return {
         name: function
         for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction)
-        if not name.startswith(("_", "get_"))
-        and function.__module__.startswith("pandapower.networks.")
-        and not any(_is_required(p) for p in inspect.signature(function).parameters.values())
+        if not name.startswith(("_", "get_")) and function.__module__.startswith("pandapower.networks.")
     }
 
 
-def _is_required(parameter: inspect.Parameter) -> bool:
-    collects = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-    return parameter.default is parameter.empty and not collects
+def _needs_arguments(function: Callable[..., Net]) -> bool:
+    parameters = inspect.signature(function).parameters.values()
+    return any(p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters)
 
 
 def _from_pandapower(name: str) -> Net:
-    builders = net_builders()
+    builders = {key: function for key, function in net_functions().items() if not _needs_arguments(function)}
     if name not in builders:
         raise InputError(f"pandapower.networks builds no net called '{name}'. {suggest(name, builders)}")
     state = random.getstate()

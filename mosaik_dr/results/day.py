@@ -1,29 +1,20 @@
-"""One day's records, turned into the result tables."""
+"""One day's records."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mosaik_dr.control.messages import Issue
-from mosaik_dr.core.arrays import Complexes, Floats, Ints, Table, table
+from mosaik_dr.core.arrays import Complexes, Floats, Table, table
 from mosaik_dr.core.clock import Slots
-from mosaik_dr.devices.fleet import Tables
+from mosaik_dr.devices.fleet import HomesStep
 from mosaik_dr.methods.base import PRICE_PARTS
-from mosaik_dr.network.connections import PHASES
 from mosaik_dr.network.snapshot import Snapshot
 from mosaik_dr.scenario.case import Case
 from mosaik_dr.uncertainty.conditions import Conditions
-
-
-class HomesStep(NamedTuple):
-    """Each device's trace (device,), each home's power (home,), and the energy stored at the step's end."""
-
-    traces: Tables
-    load_kva: Complexes
-    stored_kwh: float
 
 
 @dataclass
@@ -37,6 +28,7 @@ class Day:
     totals: dict[str, Table] = field(default_factory=dict)
     """(device,) by device name: the sums of ``discomfort`` and ``overridden``."""
     grid: list[Snapshot] = field(default_factory=list)
+    """Without their arrays by bus, which are in ``vm_pu`` and ``bus_kva``."""
     issues: list[Issue] = field(default_factory=list)
     stored_kwh: float = 0.0
     """At the end of the last step."""
@@ -53,7 +45,10 @@ class Day:
             for column in ("discomfort", "overridden"):
                 self.totals[name][column] += trace[column]
         self.home_kva[step], self.stored_kwh = homes.load_kva, homes.stored_kwh
-        self.grid.append(grid if output.buses else grid._replace(load_kva=grid.load_kva[:0].copy()))
+        self.vm_pu[step] = grid.vm_pu
+        if output.buses:
+            self.bus_kva[step] = grid.load_kva
+        self.grid.append(grid._replace(load_kva=np.zeros(0, complex), vm_pu=np.zeros(0)))
         if issue is None:
             return
         if issue.prices and len(self.issues) > 1:  # the settlement needs all of the day-ahead plan's prices
@@ -75,6 +70,16 @@ class Day:
         """(step, home)"""
         return np.zeros((self.truth.steps, self.case.fleet.homes), complex)
 
+    @cached_property
+    def vm_pu(self) -> Floats:
+        """(step, bus, 3)"""
+        return np.zeros((self.truth.steps, len(self.case.feeder.buses), 3))
+
+    @cached_property
+    def bus_kva(self) -> Complexes:
+        """(step, bus, 3), if the buses' table is wanted."""
+        return np.zeros(self.vm_pu.shape, complex)
+
     def per_step(self, name: str) -> Any:
         """A field of the grid's snapshots, with the step as first axis."""
         return np.array([getattr(snapshot, name) for snapshot in self.grid])
@@ -84,70 +89,6 @@ class Day:
         """With no controller nothing is bought ahead, and the load itself pays the day-ahead price."""
         purchases = (issue.purchase_kw for issue in self.issues if issue.purchase_kw is not None)
         return np.asarray(next(purchases, self.per_step("p_kw")))
-
-    def feeder_table(self) -> pd.DataFrame:
-        market, truth, vm_pu = self.case.market, self.truth, self.per_step("vm_pu")
-        limit_kw = market.import_limit_kw(truth.first, truth.stop)
-        buy_per_kwh, sell_per_kwh = market.real_time(truth)
-        return pd.DataFrame(
-            {
-                "time": self.times,
-                **{name: self.per_step(name) for name in ("p_kw", "q_kvar", "loss_kw")},
-                "units_kw": self.per_step("units_kva").real.sum(axis=1),
-                "units_kvar": self.per_step("units_kva").imag.sum(axis=1),
-                "day_ahead_kw": self.purchase_kw,
-                "v_min_pu": vm_pu.min(axis=(1, 2)),
-                "v_max_pu": vm_pu.max(axis=(1, 2)),
-                **{name: self.per_step(name) for name in ("unbalance_percent", "loading_percent", "solved")},
-                "violated": [bool(snapshot.breaches) for snapshot in self.grid],
-                "import_limit_kw": np.where(np.isfinite(limit_kw), limit_kw, np.nan),
-                "day_ahead_per_kwh": market.day_ahead(truth.first, truth.stop),
-                "buy_per_kwh": buy_per_kwh,
-                "sell_per_kwh": sell_per_kwh,
-                "outdoor_c": truth.weather["outdoor_c"],
-            }
-        )
-
-    def buses_table(self) -> pd.DataFrame:
-        load_kva, terminals = self.per_step("load_kva"), np.arange(3 * len(self.case.feeder.buses))
-        return self._long(
-            self._terminals(terminals), p_kw=load_kva.real, q_kvar=load_kva.imag, vm_pu=self.per_step("vm_pu")
-        )
-
-    def homes_table(self) -> pd.DataFrame:
-        return self._long(self.case.population[["home"]], p_kw=self.home_kva.real, q_kvar=self.home_kva.imag)
-
-    def devices_table(self) -> pd.DataFrame:
-        """A set of homes with no device at all has no rows."""
-        parts, names = [], self.case.population["home"].to_numpy()
-        for device in self.case.fleet.devices:
-            low, high = device.band()
-            labels = {"home": names[device.home], "device": device.name, "kind": device.kind}
-            parts.append(pd.DataFrame(labels | {"state_min": low, "state_max": high}))
-        columns = [
-            "time",
-            "home",
-            "device",
-            "kind",
-            "p_kw",
-            "q_kvar",
-            "state",
-            "state_min",
-            "state_max",
-            "overridden",
-        ]
-        if not parts:
-            return pd.DataFrame(columns=columns)
-        trace = np.concatenate([self.traces[device.name] for device in self.case.fleet.devices], axis=1)
-        values = {name: trace[name] for name in ("p_kw", "q_kvar", "state")}
-        return self._long(pd.concat(parts), **values, overridden=trace["overridden"] > 0)[columns]
-
-    def plans_table(self) -> pd.DataFrame:
-        issued = np.concatenate([np.full(len(i.feeder_kw), i.edges[0]) for i in self.issues] or [np.zeros(0, int)])
-        starts = np.concatenate([i.edges[:-1] for i in self.issues] or [np.zeros(0, int)])
-        p_kw = np.concatenate([i.feeder_kw for i in self.issues] or [np.zeros(0)])
-        clock = self.case.clock
-        return pd.DataFrame({"issued": clock.times_at(issued), "time": clock.times_at(starts), "p_kw": p_kw})
 
     @cached_property
     def price_parts(self) -> dict[str, Floats]:
@@ -161,31 +102,6 @@ class Day:
             for name, values in parts.items():
                 values[held - steps[0]] = np.atleast_2d(issue.prices[name])[:, slot].T if name in issue.prices else 0
         return parts
-
-    def prices_table(self) -> pd.DataFrame:
-        parts, terminals = self.price_parts, self.case.connections.terminals
-        named = {f"{name}_per_kwh": values for name, values in parts.items()}
-        return self._long(self._terminals(terminals), price_per_kwh=np.sum(list(parts.values()), axis=0), **named)
-
-    def convergence_table(self) -> pd.DataFrame:
-        rows = [
-            (issue.edges[0], number, name, value)
-            for issue in self.issues
-            for number, record in enumerate(issue.rounds, 1)
-            for name, value in record.items()
-        ]
-        types = {"issued": np.int64, "round": np.int64, "measure": "string", "value": float}
-        rounds = pd.DataFrame(rows, columns=list(types)).astype(types)
-        return rounds.assign(issued=self.case.clock.times_at(rounds["issued"].to_numpy()))
-
-    def _terminals(self, terminals: Ints) -> pd.DataFrame:
-        return pd.DataFrame({"bus": self.case.feeder.buses[terminals // 3], "phase": np.array(PHASES)[terminals % 3]})
-
-    def _long(self, labels: pd.DataFrame, **values: Any) -> pd.DataFrame:
-        """A row for each step and label, from values (step, label)."""
-        repeated = {name: np.tile(labels[name].to_numpy(), len(self.times)) for name in labels}
-        flat = {name: np.reshape(column, -1) for name, column in values.items()}
-        return pd.DataFrame({"time": self.times.repeat(len(labels)), **repeated, **flat}, copy=False)
 
 
 def _priced_until(issue: Issue, step: int) -> Issue:

@@ -17,7 +17,7 @@ STEPS, BUSES = DIGESTS
 
 def digests(day: Day) -> Iterator[tuple[str, pd.DataFrame]]:
     """A row for each step, with columns named ``topic:subject[:statistic]``, and a row for each bus."""
-    vm_pu, columns = day.per_step("vm_pu"), {"time": day.times}
+    vm_pu, columns = day.vm_pu, {"time": day.times}
     for at, phase in enumerate(PHASES):
         columns |= _spread(f"voltage:{phase}", vm_pu[:, :, at])
     for kind in dict.fromkeys(device.kind for device in day.case.fleet.devices):

@@ -93,5 +93,4 @@ def summarise(case: Case, days: pd.DataFrame) -> dict[str, Any]:
 
 def first_stored_kwh(case: Case) -> float:
     state = case.first_state()
-    exposure = case.fleet.exposure(case.truth.between(0, 1), state)
-    return case.fleet.stored_kwh(state, {name: values[:, 0] for name, values in exposure.items()})
+    return case.fleet.stored_kwh(state, case.fleet.exposure(case.truth.between(0, 1), state))

@@ -65,6 +65,11 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     return summary if isinstance(summary, dict) and {"format", "status"} <= summary.keys() else None
 
 
+def summary_text(summary: Mapping[str, Any], fingerprint: str) -> str:
+    whole = {"format": FORMAT, "status": "complete", **summary, "fingerprint": fingerprint}
+    return json.dumps(whole, indent=2, allow_nan=False) + "\n"
+
+
 class Workspace:
     """``fingerprint`` stands for the job and all its input: only the same job resumes another."""
 
@@ -82,9 +87,9 @@ class Workspace:
     def days(self) -> list[Path]:
         return sorted(self._partial.glob("day-" + "[0-9]" * 5))
 
-    def checkpoint(self) -> dict[str, Any] | None:
+    def checkpoint(self) -> dict[str, Any]:
         """What was stored with the last finished day."""
-        return json.loads((self.days[-1] / "checkpoint.json").read_text()) if self.days else None
+        return json.loads((self.days[-1] / "checkpoint.json").read_text()) if self.days else {}
 
     def add_day(self, number: int, tables: Iterator[tuple[str, pd.DataFrame]], checkpoint: Mapping[str, Any]) -> None:
         with self._writing():
@@ -109,14 +114,12 @@ class Workspace:
                     tables[name].to_parquet(self.staging / f"{name}.parquet", index=False)
                 elif parts[0].exists():
                     _join(parts, self.staging / f"{name}.parquet")
-            whole = {"format": FORMAT, "status": "complete", **summary, "fingerprint": self._fingerprint}
-            for name, text in {**texts, SUMMARY: json.dumps(whole, indent=2, allow_nan=False) + "\n"}.items():
+            for name, text in {**texts, SUMMARY: summary_text(summary, self._fingerprint)}.items():
                 (self.staging / name).write_text(text, encoding="utf-8")
 
-    def publish(self, report: str | None = None) -> None:
+    def publish(self, report: str) -> None:
         with self._writing():
-            if report is not None:
-                (self.staging / REPORT).write_text(report, encoding="utf-8")
+            (self.staging / REPORT).write_text(report, encoding="utf-8")
             _flush(self.staging)
             for name in RUN_FILES:  # the old summary goes first
                 (self.folder / name).unlink(missing_ok=True)

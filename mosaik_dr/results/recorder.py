@@ -1,6 +1,5 @@
 """Gathers a run step by step, and hands each finished day to the folder, so that memory does not grow."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from pathlib import Path
@@ -10,23 +9,35 @@ import pandas as pd
 
 from mosaik_dr.control.messages import Issue
 from mosaik_dr.core.errors import RunError
+from mosaik_dr.devices.fleet import HomesStep
 from mosaik_dr.network.snapshot import Snapshot
-from mosaik_dr.results.day import Day, HomesStep
+from mosaik_dr.results import tables
+from mosaik_dr.results.day import Day
 from mosaik_dr.results.digest import BUSES, digests, join_buses
 from mosaik_dr.results.figures import bills_table, days_table, summarise
 from mosaik_dr.results.folder import Workspace
 from mosaik_dr.results.provenance import describe, fingerprint
 from mosaik_dr.results.reader import Results
 from mosaik_dr.results.report.run import run_page
+from mosaik_dr.results.stores import FolderStore, MemoryStore
 from mosaik_dr.results.violations import violations_table
 from mosaik_dr.scenario.case import Case
 
 Progress = Callable[[int, int], None]
 """Called with the steps that are done and the steps in all."""
+_OTHER_TABLES = {
+    "violations": violations_table,
+    "plans": tables.plans_table,
+    "prices": tables.prices_table,
+    "convergence": tables.convergence_table,
+    "buses": tables.buses_table,
+    "homes": tables.homes_table,
+    "devices": tables.devices_table,
+}
 
 
 class Recorder:
-    """Without ``out`` it works in a temporary folder, and the results end up in memory alone."""
+    """Without ``out`` the results are in memory alone."""
 
     def __init__(
         self,
@@ -39,16 +50,20 @@ class Recorder:
         progress: Progress | None = None,
     ) -> None:
         self._case, self._progress, self._texts = case, progress, describe(case)
-        self._temporary = tempfile.TemporaryDirectory(prefix="mosaik-dr-") if out is None else None
-        folder = Path(self._temporary.name if self._temporary else str(out))
-        self.workspace = Workspace(folder, fingerprint(job, case, self._texts), resume=resume, overwrite=overwrite)
-        self._day = Day(case, len(self.workspace.days))
+        identity = fingerprint(job, case, self._texts)
+        self._store: Workspace | MemoryStore = MemoryStore(identity)
+        self.checkpoint: Mapping[str, Any] = {}
+        """What was stored with the day after which the run resumes."""
+        days_done = 0
+        if out is not None:
+            self._store = workspace = Workspace(Path(out), identity, resume=resume, overwrite=overwrite)
+            self.checkpoint = workspace.checkpoint()
+            days_done = case.clock.days if workspace.is_complete else len(workspace.days)
+        self._day = Day(case, days_done)
         self._results: Results | None = None
 
     @property
     def steps_done(self) -> int:
-        if self.workspace.is_complete:
-            return self._case.clock.steps
         return self._case.clock.day_start(self._day.number) + len(self._day.grid)
 
     def record(self, homes: HomesStep, grid: Snapshot, issue: Issue | None, checkpoint: Mapping[str, Any]) -> None:
@@ -56,35 +71,39 @@ class Recorder:
         day = self._day
         day.add(homes, grid, issue)
         if len(day.grid) == day.truth.steps:
-            self.workspace.add_day(day.number, self._tables(day), checkpoint)
+            self._store.add_day(day.number, self._tables(day), checkpoint)
             self._day = Day(self._case, day.number + 1)
         if self._progress:
             self._progress(self.steps_done, self._case.clock.steps)
 
     def finish(self, extra: Mapping[str, Any] | None = None) -> Results:
         """Raises RunError unless the last step was reached."""
-        if self._results is not None:
-            return self._results
-        workspace, clock = self.workspace, self._case.clock
-        if self.steps_done < clock.steps:
-            raise RunError(f"The simulation stopped after {self.steps_done} of {clock.steps} steps.")
-        if not workspace.is_complete:
-            bills = reduce(pd.DataFrame.add, (part.set_index("home") for part in workspace.read_days("bills")))
-            summary = summarise(self._case, pd.concat(workspace.read_days("days"))) | dict(extra or {})
-            buses = join_buses(workspace.read_days(BUSES))
-            workspace.stage(summary, self._texts, {"bills": bills.reset_index(), BUSES: buses})
-            workspace.publish(None if self._temporary else run_page(Results(workspace.staging)))
-        self._results = Results(workspace.folder)
-        if self._temporary:
-            self._results.detach()
-            self._temporary.cleanup()
+        if self.steps_done < self._case.clock.steps:
+            raise RunError(f"The simulation stopped after {self.steps_done} of {self._case.clock.steps} steps.")
+        if self._results is None:
+            self._results = Results(self._finished_store(extra or {}))
         return self._results
 
+    def _finished_store(self, extra: Mapping[str, Any]) -> FolderStore | MemoryStore:
+        store = self._store
+        if isinstance(store, MemoryStore):
+            self._stage(extra)
+            return store
+        if not store.is_complete:
+            self._stage(extra)
+            store.publish(run_page(Results(FolderStore(store.staging))))
+        return FolderStore(store.folder)
+
+    def _stage(self, extra: Mapping[str, Any]) -> None:
+        days = self._store.read_days
+        bills = reduce(pd.DataFrame.add, (part.set_index("home") for part in days("bills"))).reset_index()
+        summary = summarise(self._case, pd.concat(days("days"))) | dict(extra)
+        self._store.stage(summary, self._texts, {"bills": bills, BUSES: join_buses(days(BUSES))})
+
     def _tables(self, day: Day) -> Iterator[tuple[str, pd.DataFrame]]:
-        feeder, bills = day.feeder_table(), bills_table(day)
+        feeder, bills = tables.feeder_table(day), bills_table(day)
         yield from {"feeder": feeder, "bills": bills, "days": days_table(day, feeder, bills)}.items()
-        yield "violations", violations_table(day)
         yield from digests(day)
-        wanted = [name for name in ("buses", "homes", "devices") if getattr(self._case.scenario.output, name)]
-        for name in ("plans", "prices", "convergence", *wanted):
-            yield name, getattr(day, f"{name}_table")()
+        for name, build in _OTHER_TABLES.items():
+            if getattr(self._case.scenario.output, name, True):
+                yield name, build(day)

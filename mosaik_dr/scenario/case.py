@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from mosaik_dr.control.controller import Controller
+from mosaik_dr.control.futures import Sampler
 from mosaik_dr.control.link import Link
 from mosaik_dr.control.observer import Observer
 from mosaik_dr.core.arrays import Table
@@ -15,7 +17,7 @@ from mosaik_dr.devices.fleet import Fleet, Tables
 from mosaik_dr.inputs import WeatherSource, load_weather
 from mosaik_dr.market.prices import Market
 from mosaik_dr.methods import load_method
-from mosaik_dr.network import Feeder, load_feeder, make_engine
+from mosaik_dr.network import Engine, Feeder, load_feeder, make_engine
 from mosaik_dr.network.connections import Connections
 from mosaik_dr.network.units import Units
 from mosaik_dr.scenario.homes_table import SERIES_COLUMNS, read_homes_table
@@ -53,6 +55,11 @@ class Case:
     def units(self) -> Units:
         return Units.of(self.feeder, self.scenario.grid.units)
 
+    def engine(self) -> Engine:
+        own = (self.feeder.background_load_kva != 0) | (self.feeder.background_generation_kva != 0)
+        loaded = np.concatenate([self.connections.bus, self.units.bus, np.flatnonzero(own.any(axis=1))])
+        return make_engine(self.feeder, self.scenario.grid.engine, loaded)
+
     def first_state(self) -> Tables:
         return self.fleet.initial_state(self.truth.between(0, 1))
 
@@ -72,7 +79,7 @@ class Case:
             self.link,
             dice,
             scenario.methods,
-            sunshine_source=self.sunshine,
+            Sampler(scenario.control.method, scenario.forecast, scenario.noise, dice, self.sunshine),
         )
 
 

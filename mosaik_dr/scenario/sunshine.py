@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from mosaik_dr.control.controller import scenario_count
+from mosaik_dr.control.futures import scenario_count
 from mosaik_dr.core.errors import InputError
 from mosaik_dr.scenario.schema import Scenario
 from mosaik_dr.uncertainty.conditions import SeriesRows

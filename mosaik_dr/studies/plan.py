@@ -6,11 +6,10 @@ import numpy as np
 
 from mosaik_dr.control.observer import background_factors, background_kva
 from mosaik_dr.core.errors import RunError
+from mosaik_dr.devices.fleet import at_step
 from mosaik_dr.methods.bound import lower_bound
-from mosaik_dr.methods.bound.objective import outcome
-from mosaik_dr.network import make_engine
+from mosaik_dr.methods.objective import outcome
 from mosaik_dr.network.snapshot import Snapshot
-from mosaik_dr.results.day import HomesStep
 from mosaik_dr.results.reader import Results
 from mosaik_dr.results.recorder import Recorder
 from mosaik_dr.scenario.case import build_case
@@ -40,15 +39,12 @@ def plan(
     objective = outcome(problem, setpoint_kw, standing.units_kva if standing else None).objective
     least = lower_bound(problem, controller.orders.setpoint_kw) if bound else None
 
-    engine, fleet = make_engine(case.feeder, case.scenario.grid.engine), problem.fleet
+    engine, fleet = case.engine(), problem.fleet
     other_kva = background_kva(case.feeder) @ background_factors(problem.forecast)
     state = case.first_state()
     for step in range(case.clock.steps):
-        exposure = {name: values[:, [step]].copy() for name, values in problem.exposure.items()}
         controller.dispatch(step, state)
-        traces, p_kw, q_kvar = fleet.advance(state, exposure, 1, (controller.sent or controller.orders).at(step))
-        stored_kwh = fleet.stored_kwh(state, {name: values[:, 0] for name, values in exposure.items()})
-        homes = HomesStep({name: trace[:, 0] for name, trace in traces.items()}, (p_kw + 1j * q_kvar)[:, 0], stored_kwh)
+        homes = fleet.step(state, at_step(problem.exposure, step), (controller.sent or controller.orders).at(step))
         load_kva = case.connections.to_buses(homes.load_kva) + other_kva[:, step].reshape(-1, 3)
         ghi_w_m2 = problem.forecast.weather["ghi_w_m2"][[step]]
         units_kva = case.units.output_kva(ghi_w_m2, controller.dispatcher.units_kva(step))[:, 0]

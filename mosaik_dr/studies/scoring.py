@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mosaik_dr.control.controller import exposure_in
+from mosaik_dr.control.futures import exposure_in
 from mosaik_dr.control.messages import Issue
 from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.core.errors import RunError
@@ -38,7 +38,7 @@ class FixedPlan:
         if controller.orders is None or issue.purchase_kw is None:
             raise RunError(f"No day-ahead plan was found: {issue.failure}")
         setpoint_kw = dict(controller.orders.setpoint_kw)
-        return cls(case, problem, issue, setpoint_kw, issue.purchase_kw, controller.samples(problem, "scoring"))
+        return cls(case, problem, issue, setpoint_kw, issue.purchase_kw, controller.sampler.samples(problem, "scoring"))
 
     def score(self, exposures: Iterable[Tables]) -> pd.DataFrame:
         """A row for each future, over the first day. The homes' guards act; nothing is planned again."""
@@ -68,12 +68,11 @@ class FixedPlan:
         steps, state = len(self.purchase_kw), copy_tables(self.problem.state)
         day = {name: np.ascontiguousarray(values[:, :steps]) for name, values in exposure.items()}
         setpoint_kw = {name: slots.spread(kw)[:, :steps] for name, kw in self.setpoint_kw.items()}
-        before_kwh = fleet.stored_kwh(state, {name: values[:, 0] for name, values in day.items()})
+        before_kwh = fleet.stored_kwh(state, day)
         traces, p_kw, q_kvar = fleet.advance(state, day, steps, setpoint_kw)
-        last = {name: values[:, -1] for name, values in day.items()}
         other_kva = np.repeat(network.other_kva, slots.steps, axis=1)[:, :steps]
         load_kva = network.feeder.shares @ (p_kw + 1j * q_kvar) + other_kva
-        return traces, fleet.stored_kwh(state, last) - before_kwh, load_kva
+        return traces, fleet.stored_kwh(state, day, -1) - before_kwh, load_kva
 
     def _outcome(self, exposure: Tables) -> dict[str, float]:
         case, steps = self.case, len(self.purchase_kw)

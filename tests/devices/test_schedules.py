@@ -48,8 +48,8 @@ def assert_near(cost, optimum):
     assert optimum - max(1e-3, RELATIVE_GAP * abs(optimum)) <= cost <= optimum + max(0.005 * abs(optimum), 0.001)
 
 
-def random_room(rng, slots, both_ways):
-    hours, level_kw = random_hours(rng, slots), np.array([0, -2.5, 2.5][: 2 + both_ways])
+def random_room(rng, slots, both_ways, stretch=1):
+    hours, level_kw = stretch * random_hours(rng, slots), np.array([0, -2.5, 2.5][: 2 + both_ways])
     decay = np.exp(-hours / rng.uniform(8, 20))
     settled_c = rng.uniform(18 if both_ways else 28, 42, slots)[:, None] + rng.uniform(12, 22) * level_kw
     units = table(
@@ -77,12 +77,15 @@ def room_costs(task, curve, levels):
     return cost + unit.end_price * (now_c - 22)
 
 
-@pytest.mark.parametrize(("slots", "both_ways"), [(1, False), (12, False), (8, True)])
-def test_an_on_off_schedule_is_feasible_and_as_good_as_brute_force(slots, both_ways):
+@pytest.mark.parametrize(
+    ("slots", "both_ways", "stretch"), [(1, False, 1), (12, False, 1), (8, True, 1), (12, False, 8), (8, True, 8)]
+)
+def test_an_on_off_schedule_is_feasible_and_as_good_as_brute_force(slots, both_ways, stretch):
+    """In a stretched slot, one run can take the room across its whole band."""
     every = np.array(list(itertools.product(range(2 + both_ways), repeat=slots)))
     for seed in range(150):
         rng = np.random.default_rng(seed)
-        task, curve = random_room(rng, slots, both_ways), random_curve(rng, slots, rng.choice([0.02, -0.2]))
+        task, curve = random_room(rng, slots, both_ways, stretch), random_curve(rng, slots, rng.choice([0.02, -0.2]))
         schedule = task.solve(ROW, curve)
         cost = room_costs(task, curve, (schedule.setpoint_kw[..., None] == task.level_kw[0]).argmax(axis=2))[0]
         assert cost == pytest.approx(curve.cost(schedule.p_kw, task.hours)[0] + schedule.own_cost[0])

@@ -150,7 +150,7 @@ def test_metered_pv_is_sampled_under_its_own_clear_sky_without_looking_ahead(tmp
     clearness = 0.2 * drawn_kw.sum(axis=1) / expected_kw.sum()
     assert problem.scenarios.weight @ clearness == pytest.approx(np.mean(candidates), abs=0.04)
     assert min(candidates) - 0.03 < clearness.min() < 0.2 < clearness.max() < max(candidates) + 0.03
-    samples = controller.samples(problem)
+    samples = controller.sampler.samples(problem)
     assert max(samples[number].conditions.weather["ghi_w_m2"].max() for number in range(100)) < 1040
     brighter = metered(tmp_path, lambda hours: np.select([hours < -24, hours < 0], [1, 0.2], 2))
     assert np.array_equal(pv_kw(brighter.problem(0)), drawn_kw)

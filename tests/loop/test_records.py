@@ -5,6 +5,7 @@ import pytest
 
 import mosaik_dr
 from mosaik_dr.methods import coordinated
+from mosaik_dr.results.folder import TABLES
 from tests.support import assert_same_tables, run_small, small
 
 QUICK = {"time.step_minutes": 15}
@@ -16,6 +17,16 @@ def test_leaving_out_the_large_tables_changes_no_other_result():
     assert_same_tables(whole, lean, ("feeder", "homes", "prices", "bills", "violations", "days"))
     assert lean.summary["overrides"] == whole.devices["overridden"].sum() > 0
     assert lean.summary["comfort_violation_kh"] > 0
+
+
+def test_results_in_memory_are_those_of_a_folder(tmp_path):
+    scenario = small(
+        {"time.step_minutes": 60, "control.slot_minutes": 60, "market.settlement_minutes": 60, "time.days": 2}
+    )
+    in_memory, stored = mosaik_dr.run(scenario), mosaik_dr.run(scenario, tmp_path)
+    assert_same_tables(in_memory, stored, TABLES)
+    assert in_memory.summary == stored.summary
+    assert (in_memory.folder, stored.folder) == (None, tmp_path.resolve())
 
 
 def test_each_steps_prices_are_those_of_the_plan_in_force(monkeypatch):

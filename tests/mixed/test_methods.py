@@ -18,8 +18,8 @@ from mosaik_dr.devices.tasks import Curve
 from mosaik_dr.hems import Signal, exact, households
 from mosaik_dr.methods import central, coordinated, fast_gradient, selfish
 from mosaik_dr.methods.bound import lower_bound
-from mosaik_dr.methods.bound.objective import outcome
 from mosaik_dr.methods.fast_gradient.aggregator import ascend
+from mosaik_dr.methods.objective import outcome
 from tests.mixed.cases import HOURLY, mixed, only, problem_of
 from tests.mixed.paper import Audit
 from tests.support import priced, small

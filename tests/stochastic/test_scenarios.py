@@ -25,7 +25,7 @@ def first_problem(overrides=None, step=0):
 def drawn(overrides):
     """The errors of 400 samples in outdoor temperature (sample, step) and in base load (sample, home, step)."""
     controller, problem = first_problem({"forecast.samples": 400, "forecast.growth_hours": 0.1, **overrides})
-    samples = controller.samples(problem)
+    samples = controller.sampler.samples(problem)
     samples = [samples[number] for number in range(len(samples))]
     outdoor_c = np.array([sample.conditions.weather["outdoor_c"] for sample in samples])
     return outdoor_c - problem.forecast.weather["outdoor_c"], np.array([sample.load for sample in samples]) - 1
@@ -69,8 +69,9 @@ def test_scenarios_do_not_depend_on_the_truth(tmp_path):
 
 def test_a_replan_meets_the_same_errors_and_scoring_meets_others():
     (controller, early), late = first_problem(step=12), first_problem(step=36)[1]
-    assert np.array_equal(controller.samples(early)[7].load[:, 24:], controller.samples(late)[7].load[:, :-24])
-    assert abs(correlation(controller.samples(early)[7].load, controller.samples(early, "scoring")[7].load)) < 0.3
+    samples = controller.sampler.samples
+    assert np.array_equal(samples(early)[7].load[:, 24:], samples(late)[7].load[:, :-24])
+    assert abs(correlation(samples(early)[7].load, samples(early, "scoring")[7].load)) < 0.3
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_more_scenarios_than_samples_are_refused():
 
 def test_another_source_of_sunshine_reaches_the_pv_systems():
     controller = build_case(small({"forecast.scenarios": 3}, **EXPOSED)).controller()
-    controller.sunshine_source = lambda forecast, count, generator: np.zeros((count, forecast.steps))
+    controller.sampler = replace(controller.sampler, sunshine_source=lambda day, count, _: np.zeros((count, day.steps)))
     problem = controller.problem(0)
     assert problem.exposure["pv"]["available_kw"].max() > 1
     assert not any(exposure["pv"]["available_kw"].any() for exposure in problem.scenarios.exposures)

@@ -1,5 +1,6 @@
 """Cases and independent references for the tests and the benchmark."""
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -58,10 +59,17 @@ class Cleared(NamedTuple):
     start_kw: np.ndarray
 
 
+def fixed_at(aggregate, kw):
+    """With this schedule as its only one."""
+    endless = np.full(len(kw), np.inf)
+    free = {"state_min": -endless, "state_max": endless, "ramp_kw": endless, "before_kw": np.nan}
+    return replace(aggregate, min_kw=kw, max_kw=kw, **free)
+
+
 def set_up(scenario, flexible=True):
     """The day-ahead market. Without flexibility each aggregator bids what its devices draw under their rules."""
     stage = Stage.of(first_problem(scenario))
-    bids = [a.model if flexible else a.model.fixed_at(a.rule_kw) for a in stage.aggregators]
+    bids = [a.model if flexible else fixed_at(a.model, a.rule_kw) for a in stage.aggregators]
     point = stage.operating_point(bids)
     market, start, _ = made_feasible(point.market(stage.futures), bids)
     return Cleared(stage, bids, point, market, start.kw)

@@ -126,6 +126,12 @@ def cost_per_hour(knots_kw: Floats, price_per_kwh: Floats, row: int, slot: int, 
 
 
 @kernel
+def level_off(value: Floats) -> None:
+    """Keep a value function from falling toward an end of its grid, beyond which it would promise endless gains."""
+    value[0], value[-1] = max(value[0], value[1]), max(value[-1], value[-2])
+
+
+@kernel
 def _total_cost(knots_kw: Floats, price_per_kwh: Floats, p_kw: Floats, hours: Floats) -> Floats:
     total = np.zeros(len(p_kw))
     for row in range(len(p_kw)):

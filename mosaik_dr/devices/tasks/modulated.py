@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_dr.core.arrays import Floats, Ints, Table, kernel
-from mosaik_dr.devices.tasks.base import Curve, Model, Schedule, Task, cost_per_hour, outer_square
+from mosaik_dr.devices.tasks.base import Curve, Model, Schedule, Task, cost_per_hour, level_off, outer_square
 
 TANGENT_SPACING_K = 0.1
 """Of the exact model's discomfort, which is too low by at most a quarter of this squared."""
@@ -126,6 +126,7 @@ def _tabulate(
                 if unit.min_kw < p_kw < unit.max_kw:
                     cost = hours[ahead] * cost_per_hour(knots_kw, price_per_kwh, i, ahead, p_kw)
                     value[t, j] = min(value[t, j], cost + targets[ahead, k, 1])
+        level_off(value[t])
         edges_c = (unit.min_c, unit.max_c) if slot.k_per_kw < 0 else (unit.max_c, unit.min_c)
         for k in range(_TARGETS):
             idles = k > 2 and ahead >= 0 and kept > 1e-9

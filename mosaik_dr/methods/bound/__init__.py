@@ -14,8 +14,8 @@ from mosaik_dr.core.errors import InputError
 from mosaik_dr.devices.tasks import Terms
 from mosaik_dr.hems import Households, exact
 from mosaik_dr.methods.base import Problem
-from mosaik_dr.methods.bound.objective import outcome
 from mosaik_dr.methods.bound.prices import answer, find_prices
+from mosaik_dr.methods.objective import outcome
 
 _PASSES = 16  # of the fast solver, whose schedules cut the proofs short
 

@@ -8,7 +8,7 @@ from mosaik_dr.core.arrays import Floats
 from mosaik_dr.devices.tasks import Curve
 from mosaik_dr.hems import Households, Response, Signal, exact
 from mosaik_dr.methods.base import Problem
-from mosaik_dr.methods.bound.objective import supply_model
+from mosaik_dr.methods.objective import supply_model
 
 _MOST_ROUNDS = 40
 _MOST_GROUPS = 64
@@ -48,10 +48,7 @@ def find_prices(problem: Problem, homes: Households, other_kw: Floats, lossless:
 
 def answer(homes: Households, price_per_kwh: Floats, passes: int) -> Response:
     """Let every home take its best schedule at the same prices (slot,)."""
-    prices = np.tile(price_per_kwh, (len(homes), 1))
-    answers = homes.propose(np.arange(len(homes)), Signal(Curve.linear(prices), np.zeros(prices.shape)), passes)
-    homes.accept(np.ones(len(homes), bool))
-    return answers
+    return homes.answer(Signal.of(Curve.linear(np.tile(price_per_kwh, (len(homes), 1)))), passes)
 
 
 def _mix(problem: Problem, columns: Floats, other_kw: Floats, lossless: bool) -> tuple[Prices, float]:

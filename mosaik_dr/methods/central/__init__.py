@@ -9,11 +9,11 @@ from mosaik_dr.core.arrays import Floats
 from mosaik_dr.core.errors import InputError, suggest
 from mosaik_dr.devices.tasks.base import outer_square
 from mosaik_dr.hems import exact
-from mosaik_dr.market.supply import supply_costs_per_hour
+from mosaik_dr.market.supply import marginal_per_kwh
 from mosaik_dr.methods.base import Plan, Problem
-from mosaik_dr.methods.bound.objective import supply_model
 from mosaik_dr.methods.central.network import LinearNetwork
 from mosaik_dr.methods.central.settings import CentralSettings
+from mosaik_dr.methods.objective import supply_model
 
 _LIMIT_TIMES_HIGHEST_PRICE = 100.0  # per kWh beyond the worst network limit
 _REACH = 3.0  # the tangents cover this many times the first plan's greatest load, in either direction
@@ -29,13 +29,15 @@ def plan(problem: Problem) -> Plan:
     network, feeder_kw = LinearNetwork(problem.network, homes.current, p_kw, q_kvar), cp.Variable(len(hours))
     points_kw = _tangent_points(homes.current.p_kw.sum(axis=0) + problem.network.other_kva.real.sum(axis=0), options)
     squared_kw2, constraints = outer_square(feeder_kw, np.tile(points_kw, (len(hours), 1)))
-    balance = feeder_kw == network.supply_kw
-    constraints += [balance, *network.constraints]
+    constraints.append(feeder_kw == network.supply_kw)
     for home, program in enumerate(programs):
         constraints += [p_kw[home] == program.p_kw, q_kvar[home] == program.q_kvar, *program.constraints]
     cost = supply_model(problem, feeder_kw, squared_kw2) + cp.sum([program.own_cost for program in programs])
     cost += _LIMIT_TIMES_HIGHEST_PRICE * terms.highest_per_kwh * hours @ network.excess_kw
-    solved = exact.solve(cost, constraints, "all homes", solver, **_solver_options(solver, options))
+    settings = {"canon_backend": cp.SCIPY_CANON_BACKEND} | _solver_options(solver, options)  # C++ takes minutes
+    solved = exact.solve(cost, constraints, "all homes", solver, **settings)
+    if not network.is_within_limits():  # they are most of the program, so they are left out until they matter
+        solved = exact.solve(cost, constraints + network.limits, "all homes", solver, **settings)
     for home, program in enumerate(programs):
         homes.accept_solved(home, program)
     record = {"objective": float(solved.value), "excess_kw": float(network.excess_kw.value.max())}
@@ -44,8 +46,8 @@ def plan(problem: Problem) -> Plan:
         record["lower_bound"] = record["objective"] - proven_gap
     converged = solved.status == cp.OPTIMAL or (proven_gap or np.inf) <= options.relative_gap * abs(solved.value)
     converged &= np.abs(feeder_kw.value).max() <= points_kw[-1]
-    prices = {"energy": _marginal_per_kwh(problem, feeder_kw.value)}
-    return Plan(homes.setpoints(), homes.current.p_kw, homes.current.q_kvar, prices, [record], bool(converged))
+    prices = {"energy": marginal_per_kwh(problem.supply, feeder_kw.value, np.zeros(len(hours)))}  # it has no duals
+    return Plan.of(homes, prices, rounds=[record], converged=bool(converged))
 
 
 @cache
@@ -87,10 +89,3 @@ def _proven_gap(solved: Any) -> float | None:
     if isinstance(stats, dict) and "model" in stats:
         return float(stats["model"].getPrimalbound() - stats["model"].getDualbound())
     return None
-
-
-def _marginal_per_kwh(problem: Problem, feeder_kw: Floats) -> Floats:
-    """An integer program has no multipliers, so the price is the marginal cost of supply alone."""
-    supply, spread_kw = problem.supply, np.zeros(len(feeder_kw))
-    more, less = (supply_costs_per_hour(supply, feeder_kw + change_kw, spread_kw) for change_kw in (1e-3, -1e-3))
-    return (more - less) / 2e-3

@@ -21,22 +21,34 @@ class LinearNetwork:
         more_supply_kw = cp.multiply(marginal.real, more_kw) + cp.multiply(marginal.imag, more_kvar)
         self.supply_kw = estimate.supply_kw + cp.sum(more_supply_kw, axis=0)
         self.excess_kw = cp.Variable(p_kw.shape[1], nonneg=True)
-        self.constraints: list[Any] = []
+        self._parts: list[tuple[Any, Any]] = []
+        self._beyond_kw: list[Any] = []
         monitors, gain = network.feeder.model.monitors, network.feeder.sensitivity
         if not len(monitors):
             return
         real, imag = cp.Variable(estimate.watched.shape), cp.Variable(estimate.watched.shape)
-        self.constraints += [
-            real == estimate.watched.real + gain.real @ more_kw + gain.imag @ more_kvar,
-            imag == estimate.watched.imag + gain.imag @ more_kw - gain.real @ more_kvar,
+        self._parts += [
+            (real, estimate.watched.real + gain.real @ more_kw + gain.imag @ more_kvar),
+            (imag, estimate.watched.imag + gain.imag @ more_kw - gain.real @ more_kvar),
         ]
         low, high = ((monitors[name] - network.bias)[:, None] for name in ("low", "high"))
-        excess_kw, is_voltage = self.excess_kw[None, :], np.isfinite(monitors["low"])
+        is_voltage = np.isfinite(monitors["low"])
         if len(rows := np.flatnonzero(is_voltage)):  # a voltage hardly turns, so its size is linear
             angle = np.angle(estimate.watched[rows])
             size = cp.multiply(np.cos(angle), real[rows]) + cp.multiply(np.sin(angle), imag[rows])
-            self.constraints += [size <= high[rows] + excess_kw, size >= low[rows] - excess_kw]
+            self._beyond_kw += [size - high[rows], low[rows] - size]
         if len(rows := np.flatnonzero(~is_voltage)):
             inside = high[rows] * np.cos(np.pi / _DIRECTIONS)
             for turn in 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS:
-                self.constraints.append(np.cos(turn) * real[rows] + np.sin(turn) * imag[rows] <= inside + excess_kw)
+                self._beyond_kw.append(np.cos(turn) * real[rows] + np.sin(turn) * imag[rows] - inside)
+
+    @property
+    def limits(self) -> list[Any]:
+        definitions = [part == value for part, value in self._parts]
+        return definitions + [beyond_kw <= self.excess_kw[None, :] for beyond_kw in self._beyond_kw]
+
+    def is_within_limits(self) -> bool:
+        """Of the homes' power as it was last solved."""
+        for part, value in self._parts:
+            part.value = value.value
+        return all(beyond_kw.value.max() <= 0 for beyond_kw in self._beyond_kw)

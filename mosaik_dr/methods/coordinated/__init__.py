@@ -58,10 +58,10 @@ def _plan_thoroughly(problem: Problem, homes: Households) -> Plan:
 
 
 def _as_plan(homes: Households, operator: Operator, rounds: list[dict[str, float]], converged: bool) -> Plan:
-    p_kw, q_kvar, _ = homes.current
     memory = {name: values.copy() for name, values in operator.memory().items()}
-    outcome = homes.setpoints(), p_kw.copy(), q_kvar.copy(), operator.prices()
-    return Plan(*outcome, rounds, converged, memory, feeder_kw=operator.supply_kw)
+    return Plan.of(
+        homes, operator.prices(), rounds=rounds, converged=converged, memory=memory, feeder_kw=operator.supply_kw
+    )
 
 
 def _averse_supply(problem: Problem) -> Table:

@@ -9,11 +9,11 @@ from mosaik_dr.core.arrays import Floats, Ints, Table
 from mosaik_dr.core.threads import in_threads, pieces
 from mosaik_dr.devices.tasks import Curve, Terms
 from mosaik_dr.hems import Response, Signal
-from mosaik_dr.market.supply import supply_costs_per_hour
+from mosaik_dr.market.supply import marginal_per_kwh, supply_costs_per_hour
 from mosaik_dr.methods.coordinated import book
 from mosaik_dr.methods.network_view import NetworkView
 from mosaik_dr.network.model import Estimate
-from mosaik_dr.network.monitors import LIMIT_KINDS
+from mosaik_dr.network.monitors import outward
 
 MARGIN_SIGMAS = 3.0
 """Limits are tightened by this many standard deviations of the homes' noise."""
@@ -126,28 +126,20 @@ class Operator:
         supply["quadratic_per_kw2h"] = firmness * quadratic
 
     def cost(self, homes: Response) -> float:
-        return float(self._supply_cost_per_hour(0.0) @ self._book.supply["hours"] + homes.own_cost.sum())
+        per_hour = supply_costs_per_hour(self._true_supply, self._book.load_kw, self._book.spread_kw)
+        return float(per_hour @ self._book.supply["hours"] + homes.own_cost.sum())
 
     def prices(self) -> dict[str, Floats]:
         """The marginal price at each terminal with a home, in its parts."""
         account, feeder = self._book, self._network.feeder
-        energy = (self._supply_cost_per_hour(1e-3) - self._supply_cost_per_hour(-1e-3)) / 2e-3
+        energy = marginal_per_kwh(self._true_supply, account.load_kw, account.spread_kw)
         marginal = self._estimate.marginal.real[feeder.home_terminals]
-        prices = {"energy": energy, "loss": energy * (marginal - 1)}
         priced = np.flatnonzero(account.multiplier.any(axis=0))
-        watched, low, high = (part[:, priced] for part in (account.watched, account.low, account.high))
-        size = np.abs(watched)
-        outward = np.where(low - size > size - high, -1, 1) * watched / np.maximum(size, 1e-9)
-        pull, sensitivity = (account.multiplier[:, priced] * outward.conj()).T, feeder.model.sensitivity[priced]
-        for kind, name in enumerate(LIMIT_KINDS):
-            of_kind = pull * (feeder.model.monitors["kind"][priced] == kind)[:, None]
-            prices[name] = (sensitivity.T @ of_kind).real[feeder.home_terminals]
+        pull = outward(account.watched[:, priced], account.low[:, priced], account.high[:, priced])
+        pull *= account.multiplier[:, priced]
+        prices = {"energy": energy, "loss": energy * (marginal - 1), **feeder.limit_prices(pull.T, priced)}
         prices["congestion"] += account.import_multiplier * marginal
         return prices
 
     def memory(self) -> dict[str, Floats]:
         return {"multiplier": self._book.multiplier.T, "import_multiplier": self._book.import_multiplier}
-
-    def _supply_cost_per_hour(self, extra_kw: float) -> Floats:
-        account = self._book
-        return supply_costs_per_hour(self._true_supply, account.load_kw + extra_kw, account.spread_kw)

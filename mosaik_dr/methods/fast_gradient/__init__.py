@@ -13,9 +13,9 @@ from mosaik_dr.core.arrays import Floats
 from mosaik_dr.devices.tasks import Curve
 from mosaik_dr.hems import Signal
 from mosaik_dr.methods.base import Plan, Problem
-from mosaik_dr.methods.bound.objective import supply_cost
 from mosaik_dr.methods.fast_gradient.aggregator import ascend, opening_prices
 from mosaik_dr.methods.fast_gradient.settings import FastGradientSettings
+from mosaik_dr.methods.objective import supply_cost
 
 _OFFSETS_KW = np.array([-9.0, -4.5, -2.2, -1.0, -0.35, -0.1, 0.1, 0.35, 1.0, 2.2, 4.5, 9.0])
 """The quadratic terms reach a home as chords between these distances from its last power."""
@@ -42,16 +42,14 @@ class _Negotiation:
         last_kw = homes.current.p_kw[..., None]
         between_kw = (_OFFSETS_KW[1:] + _OFFSETS_KW[:-1]) / 2
         prices = price_per_kwh[:, None] + mu * last_kw + (mu + nu) * between_kw
-        signal = Signal(Curve(last_kw + _OFFSETS_KW[1:-1], prices), np.zeros(prices.shape[:2]))
-        p_kw, q_kvar, own_cost = homes.propose(np.arange(len(homes)), signal)
-        homes.accept(np.ones(len(homes), bool))
+        p_kw, q_kvar, own_cost = homes.answer(Signal.of(Curve(last_kw + _OFFSETS_KW[1:-1], prices)))
         load_kw = problem.network.solve(p_kw, q_kvar).supply_kw
         excess_kw = float((load_kw - problem.supply["limit_kw"]).max(initial=0))
         objective = supply_cost(problem, load_kw) + float(own_cost.sum())
         self._rounds.append({"objective": objective, "excess_kw": excess_kw})
         answered = _Round((excess_kw > 1e-6, objective), load_kw, price_per_kwh, mu)
         if self._best is None or answered.rank < self._best[0].rank:
-            self._best = answered, Plan(homes.setpoints(), p_kw, q_kvar, {"energy": price_per_kwh})
+            self._best = answered, Plan.of(homes, {"energy": price_per_kwh})
         return answered
 
     def best_plan(self) -> Plan:

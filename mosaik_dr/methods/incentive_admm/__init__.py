@@ -8,9 +8,9 @@ import numpy as np
 
 from mosaik_dr.core.arrays import Floats
 from mosaik_dr.devices.tasks import Curve
-from mosaik_dr.hems import Households, Signal
+from mosaik_dr.hems import Signal
 from mosaik_dr.methods import selfish
-from mosaik_dr.methods.base import Plan, Problem, terms_for
+from mosaik_dr.methods.base import Plan, Problem
 from mosaik_dr.methods.incentive_admm.operator import Operator
 from mosaik_dr.methods.proximal import proximal_curve
 
@@ -23,17 +23,16 @@ _REPLAN_RHO = 0.5  # about where the adaptive rounds leave ρ
 
 def plan(problem: Problem) -> Plan:
     options, is_fresh = problem.options.incentive_admm, problem.is_day_ahead or not problem.memory
-    terms = terms_for(problem.retail[0], problem.market.retail_stored_per_kwh(problem.slots.stop))
-    homes = problem.households(terms)
+    homes = problem.households(problem.retail_terms)
     suggested_kw = selfish.plan(problem).p_kw if is_fresh else homes.current.p_kw
     offers = problem.is_day_ahead and problem.market.tariff.settlement == "incentives"
-    operator = Operator(problem, terms.typical_per_kwh, suggested_kw if offers else None)
+    operator = Operator(problem, suggested_kw if offers else None)
     suggested_kw, unit = suggested_kw.copy(), operator.unit_per_kwh
     rho = unit * (options.first_rho if is_fresh else _REPLAN_RHO)
     dual_kw = np.zeros_like(suggested_kw) if is_fresh else problem.memory["dual_per_kwh"] / rho
     rounds, converged = [], False
     for number in range(options.rounds if is_fresh else options.replan_rounds):
-        p_kw, q_kvar = _answer(homes, problem.retail, suggested_kw - dual_kw, rho)
+        p_kw, q_kvar, _ = homes.answer(_signal(problem.retail, suggested_kw - dual_kw, rho))
         scores = operator.observe(p_kw, q_kvar)
         last_kw, suggested_kw = suggested_kw, operator.suggest(p_kw + dual_kw, rho, suggested_kw)
         dual_kw = dual_kw + p_kw - suggested_kw
@@ -45,7 +44,7 @@ def plan(problem: Problem) -> Plan:
         factor = _rho_factor(primal_kw, rho / unit * change_kw) if adapts else _LATE_RHO_FACTOR
         rho, dual_kw = rho * factor, dual_kw / factor
     memory = {"dual_per_kwh": rho * dual_kw}
-    return Plan(homes.setpoints(), p_kw, q_kvar, {"energy": problem.retail[0]}, rounds, converged, memory)
+    return Plan.of(homes, {"energy": problem.retail[0]}, rounds=rounds, converged=converged, memory=memory)
 
 
 def _rho_factor(primal: float, dual: float) -> float:
@@ -53,17 +52,14 @@ def _rho_factor(primal: float, dual: float) -> float:
     return float(_RHO_FACTOR ** ((primal > _RESIDUAL_RATIO * dual) - (dual > _RESIDUAL_RATIO * primal)))
 
 
-def _answer(homes: Households, retail: tuple[Floats, Floats], centre_kw: Floats, rho: float) -> tuple[Floats, Floats]:
+def _signal(retail: tuple[Floats, Floats], centre_kw: Floats, rho: float) -> Signal:
     """(18): every home minimises its bill at the base prices and its distance from the centre."""
     knots_kw, slopes = proximal_curve(np.zeros(1), centre_kw, rho)
     piece = np.arange(slopes.shape[2] + 1)
     imports = piece > (knots_kw < 0).sum(axis=2, keepdims=True)
     tariff = np.where(imports, retail[0][:, None], np.minimum(*retail)[:, None])
     knots_kw = np.sort(np.concatenate([knots_kw, np.zeros_like(knots_kw[..., :1])], axis=2))
-    curve = Curve(knots_kw, np.take_along_axis(slopes, piece - imports, axis=2) + tariff)
-    p_kw, q_kvar, _ = homes.propose(np.arange(len(homes)), Signal(curve, np.zeros_like(centre_kw)))
-    homes.accept(np.ones(len(homes), bool))
-    return p_kw, q_kvar
+    return Signal.of(Curve(knots_kw, np.take_along_axis(slopes, piece - imports, axis=2) + tariff))
 
 
 def _rms(values: Floats) -> float:

@@ -6,28 +6,27 @@ All money is divided by α, so that the homes see their bills as they are.
 import numpy as np
 
 from mosaik_dr.core.arrays import Floats
-from mosaik_dr.market.clearing import Balance, clear, with_import_limit
+from mosaik_dr.market.clearing import HARD_LIMIT, Balance, clear, with_import_limit
 from mosaik_dr.market.incentives import balancing_per_kwh, price_changes
 from mosaik_dr.methods.base import Problem
 from mosaik_dr.methods.incentive_admm.fairness import Fairness
 from mosaik_dr.network.power_limits import PowerLimiter
 
 _LEAST_BILL_WEIGHT = 0.01
-_HARD_LIMIT = 10.0  # times the highest price; beyond it the homes' needs win
 
 
 class Operator:
     """With ``selfish_kw`` (home, slot), the power without coordination, it sets incentives and keeps them fair."""
 
-    def __init__(self, problem: Problem, typical_per_kwh: float, selfish_kw: Floats | None) -> None:
+    def __init__(self, problem: Problem, selfish_kw: Floats | None) -> None:
         options, supply, feeder = problem.options.incentive_admm, problem.supply, problem.network.feeder
-        self._problem, self._selfish_kw = problem, selfish_kw
+        self._problem, self._selfish_kw, typical_per_kwh = problem, selfish_kw, problem.retail_terms.typical_per_kwh
         self._mu_per_kwh = balancing_per_kwh(supply["buy_per_kwh"], supply["sell_per_kwh"])
         alpha = options.bill_weight or max(float(self._mu_per_kwh.mean()) / typical_per_kwh, _LEAST_BILL_WEIGHT)
         self._balancing_per_kwh = self._mu_per_kwh / alpha * np.isfinite(supply["committed_kw"])
         self.unit_per_kwh = (float(self._mu_per_kwh.mean()) / alpha or typical_per_kwh) / 2
         """The unit of ρ and of the dual residual; a cent in the paper's case."""
-        self._most_per_kwh = _HARD_LIMIT * (np.abs(problem.retail[0]).max() + 2 * self.unit_per_kwh)
+        self._most_per_kwh = HARD_LIMIT * (np.abs(problem.retail[0]).max() + 2 * self.unit_per_kwh)
         self._limiter = PowerLimiter(feeder.model, feeder.shares)
         self._multipliers = np.zeros((0, 0))
         clock, self._fairness = problem.market.clock, None

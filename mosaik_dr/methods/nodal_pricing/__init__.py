@@ -44,9 +44,8 @@ def plan(problem: Problem) -> Plan:
     # Half of a re-plan's aim is the last plan, or runs would wander among equally good starts.
     aim_kw = agreed.p_kw if problem.is_day_ahead else (agreed.p_kw + homes.current.p_kw) / 2
     round_in_turns(homes, aim_kw, utility.shares.T @ price, rho, groups)
-    p_kw, q_kvar, _ = homes.current
     memory = {"price": price, "is_priced": np.ones(len(problem.slots))}
-    return Plan(homes.setpoints(), p_kw, q_kvar, agreed.prices, agreed.rounds, agreed.converged, memory)
+    return Plan.of(homes, agreed.prices, rounds=agreed.rounds, converged=agreed.converged, memory=memory)
 
 
 def negotiate(problem: Problem, households: Households, utility: Utility) -> Agreement:

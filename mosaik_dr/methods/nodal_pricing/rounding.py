@@ -30,5 +30,4 @@ def round_in_turns(
         sharing = np.maximum(np.asarray(members.sum(axis=1)).reshape(-1, 1), 1)
         aim_kw = relaxed_kw[batch] + error_kw[batch] - members.T @ (groups @ error_kw / sharing) / weight[batch]
         curve = proximal_curve(price_per_kwh[batch], aim_kw, rho_per_kw2h)
-        error_kw[batch] = homes.propose(batch, Signal(curve, np.zeros_like(aim_kw)), _PASSES).p_kw - relaxed_kw[batch]
-        homes.accept(np.ones(len(batch), bool))
+        error_kw[batch] = homes.answer(Signal.of(curve), _PASSES, batch).p_kw - relaxed_kw[batch]

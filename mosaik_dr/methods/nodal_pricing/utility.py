@@ -6,12 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from mosaik_dr.core.arrays import Floats
-from mosaik_dr.market.clearing import Balance, clear, with_import_limit
+from mosaik_dr.market.clearing import HARD_LIMIT, Balance, clear, with_import_limit
 from mosaik_dr.methods.base import Problem
 from mosaik_dr.network.power_limits import PowerLimiter, PowerLimits
 
 _LEAST_QUADRATIC = 0.01  # times the typical price, per kW of each home at a node
-_HARD_LIMIT = 10.0  # times the highest price; beyond it the homes' needs win
 
 
 class Utility:
@@ -33,7 +32,7 @@ class Utility:
         spread_kw = np.sqrt(self.shares.power(2) @ variance_kw2)
         self.margin_kw = np.maximum(sigmas * spread_kw - options.shortfall_threshold_kw, 0)
         soft = options.soft_limit_per_kwh
-        self._most_per_kwh = _HARD_LIMIT * terms.highest_per_kwh if soft is None else soft
+        self._most_per_kwh = HARD_LIMIT * terms.highest_per_kwh if soft is None else soft
         at_nodes = sparse.eye_array(len(feeder.model.terminals), format="csc")[:, feeder.home_terminals]
         self._limiter = PowerLimiter(feeder.model, at_nodes)
         self.multipliers = np.zeros((0, 0))

@@ -38,6 +38,4 @@ def plan(problem: Problem) -> Plan:
 
 
 def _plan_of(homes: Homes, operator: Operator) -> Plan:
-    p_kw, q_kvar, _ = homes.agents.current
-    outcome = homes.agents.setpoints(), p_kw.copy(), q_kvar.copy(), operator.prices()
-    return Plan(*outcome, memory=operator.memory(), purchase_kw=operator.purchase_kw())
+    return Plan.of(homes.agents, operator.prices(), memory=operator.memory(), purchase_kw=operator.purchase_kw())

@@ -49,9 +49,7 @@ class Homes:
         agents, before_kw = self.agents, self.agents.current.p_kw.copy()
         voltage = self._shares.T @ broadcast.voltage_per_kvah
         curve = proximal_curve(broadcast.price_per_kwh + voltage.real, before_kw, rho)
-        agents.propose(np.arange(len(agents)), Signal(curve, voltage.imag), _PASSES)
-        agents.accept(np.ones(len(agents), bool))
-        p_kw, q_kvar, own_cost = agents.current
+        p_kw, q_kvar, own_cost = agents.answer(Signal(curve, voltage.imag), _PASSES)
         load_kva = (self._shares @ (p_kw + 1j * q_kvar))[:, None] + self._offset_kva
         return Report(load_kva, float(own_cost.sum()), float(np.sqrt(np.mean((p_kw - before_kw) ** 2))))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mosaik_dr.core.arrays import Complexes, Floats
 from mosaik_dr.methods.network_view import NetworkView
-from mosaik_dr.network.monitors import LIMIT_KINDS
+from mosaik_dr.network.monitors import VOLTAGE, outward
 
 _MARGIN_KW = 1.0  # the multipliers aim this far inside a limit, since on/off devices scatter about their aim
 
@@ -19,7 +19,7 @@ class VoltageLimits:
         self, network: NetworkView, weight: Floats, enforced: bool, most_per_kwh: float, remembered: Floats | None
     ) -> None:
         monitors, slots = network.feeder.model.monitors, network.other_kva.shape[1]
-        self._rows = np.flatnonzero((monitors["kind"] == LIMIT_KINDS.index("voltage")) & enforced)
+        self._rows = np.flatnonzero((monitors["kind"] == VOLTAGE) & enforced)
         self._low, self._high = ((monitors[end] - network.bias)[self._rows, None, None] for end in ("low", "high"))
         self._sensitivity = network.feeder.model.sensitivity[self._rows]
         self._reach = abs(network.feeder.sensitivity[self._rows])
@@ -41,8 +41,8 @@ class VoltageLimits:
         overlap = np.maximum(self._reach @ (self._reach.T @ active.astype(float)), 1)
         step = rho / overlap[:, None] * (excess_kw + _MARGIN_KW) * active[:, None]
         self._multiplier = np.clip(self._multiplier + step, 0, self._most_per_kwh)
-        outward = np.where(self._low - size > size - self._high, -1, 1) * voltage / np.maximum(size, 1e-9)
-        self._pull = self._weight @ (np.clip(self._multiplier + step, 0, self._most_per_kwh) * outward.conj())
+        ahead = np.clip(self._multiplier + step, 0, self._most_per_kwh)
+        self._pull = self._weight @ (ahead * outward(voltage, self._low, self._high))
 
     def price_per_kvah(self) -> Complexes:
         """(terminal, slot): per kWh, plus j × per kvarh."""

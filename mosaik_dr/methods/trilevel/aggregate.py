@@ -79,13 +79,6 @@ class Aggregate:
         extremes = np.fromiter(program.least(np.vstack([each, -each]), self.add_to(program)), float)
         return np.maximum(extremes[: len(each)], self.min_kw), np.minimum(-extremes[len(each) :], self.max_kw)
 
-    def fixed_at(self, kw: Floats) -> Self:
-        """With this schedule as its only one."""
-        endless = np.full(len(kw), np.inf)
-        return replace(
-            self, state_min=-endless, state_max=endless, min_kw=kw, max_kw=kw, ramp_kw=endless, before_kw=np.nan
-        )
-
 
 def add_bids(program: Program, aggregates: Sequence[Aggregate], cost_per_kw: Floats) -> Ints:
     """Every aggregate's power (aggregate, slot), at this cost less the worth of what it stores."""

@@ -10,7 +10,6 @@ from mosaik_dr.core.arrays import Complexes, Floats, Ints
 from mosaik_dr.methods.base import Problem
 from mosaik_dr.methods.trilevel.market import Auction, Market
 from mosaik_dr.network.model import Estimate
-from mosaik_dr.network.monitors import LIMIT_KINDS
 
 _LEAST_EFFECT = 1e-3  # of that of the terminal which moves a limit most; below it the market has no hold on the limit
 
@@ -58,16 +57,15 @@ class Linearised:
 
     def prices(self, market: Market, kw: Floats, duals: list[Floats]) -> dict[str, Floats]:
         """(36) in its parts, expected over the scenarios: (terminal with a home, slot)."""
-        terminals, expected = self.problem.network.feeder.home_terminals, np.zeros(self._slack.shape)
+        feeder, expected = self.problem.network.feeder, np.zeros(self._slack.shape)
         for auction, own in zip(market.auctions, duals, strict=True):
             expected[auction.limit, auction.slot] += auction.hours / market.hours[auction.slot] * own
-        by_monitor = self._direction * (self._sides.T @ (expected / self._size))
-        model, loss = self.problem.network.feeder.model, self._flow.marginal.real[terminals] - 1
-        prices = {"energy": self.energy_per_kwh + market.rise_per_kwh(kw), "loss": self.energy_per_kwh * loss}
-        for kind, name in enumerate(LIMIT_KINDS):
-            own = by_monitor * (model.monitors["kind"] == kind)[:, None]
-            prices[name] = -(model.sensitivity.T @ own).real[terminals]
-        return prices
+        loss = self._flow.marginal.real[feeder.home_terminals] - 1
+        return {
+            "energy": self.energy_per_kwh + market.rise_per_kwh(kw),
+            "loss": self.energy_per_kwh * loss,
+            **feeder.limit_prices(-self._direction * (self._sides.T @ (expected / self._size))),
+        }
 
     def moved_toward(self, kw: Floats, offers: list[Floats], share: float = 1.0) -> "Linearised":
         """Linearised that share of the way to the outcome of a market with one scenario."""

@@ -20,7 +20,7 @@ class Source:
     """A thinned table has a row for each bin of time, and columns (column, "min" | "mean" | "max")."""
 
     def __init__(self, results: Results) -> None:
-        self._results, self.summary = results, results.summary
+        self._store, self.summary = results._store, results.summary
         self.scenario_text = self.text("scenario.toml")
         self.scenario: dict[str, Any] = tomllib.loads(self.scenario_text)
         self.days = results.days
@@ -33,10 +33,10 @@ class Source:
         self.time_axis = f"Time ({self._zone})"
 
     def text(self, name: str) -> str:
-        return self._results._text(name)
+        return self._store.text(name)
 
     def pieces(self, name: str) -> Iterator[pd.DataFrame]:
-        return self._results._pieces(name)
+        return self._store.pieces(name)
 
     def whole(self, name: str) -> pd.DataFrame:
         """For a table that does not grow with time."""

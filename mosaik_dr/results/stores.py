@@ -1,0 +1,91 @@
+"""Where a finished run's tables and texts are: in its folder, or in memory."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mosaik_dr.core.errors import InputError
+from mosaik_dr.results.folder import FORMAT, SUMMARY, is_unfinished, read_summary, summary_text
+
+_PIECE_ROWS = 100_000
+
+
+class FolderStore:
+    def __init__(self, folder: Path) -> None:
+        summary = read_summary(folder)
+        if summary is None or summary["status"] != "complete":
+            if is_unfinished(folder):
+                raise InputError(f"{folder}: the run is not finished. Run it again with --resume.")
+            raise InputError(f"{folder}: has no readable {SUMMARY} of a finished run. Name the folder given as --out.")
+        if summary["format"] != FORMAT:
+            raise InputError(
+                f"{folder}: has format {summary['format']}, and this version reads {FORMAT}. Upgrade mosaik-dr."
+            )
+        self.folder, self.summary, self._fingerprint = folder.resolve(), summary, summary.get("fingerprint")
+
+    def table(self, name: str) -> pd.DataFrame:
+        with self._parquet(name) as path:
+            return pd.read_parquet(path)
+
+    def pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        """A table in one piece or more, none of which is kept."""
+        with self._parquet(name) as path, pq.ParquetFile(path) as file:
+            batches = file.iter_batches(_PIECE_ROWS) if file.metadata.num_rows else [file.read()]
+            yield from (batch.to_pandas() for batch in batches)
+
+    def text(self, name: str) -> str:
+        return self._path(name).read_text(encoding="utf-8")
+
+    @contextmanager
+    def _parquet(self, name: str) -> Iterator[Path]:
+        path = self._path(f"{name}.parquet")
+        try:
+            yield path
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{path}: is damaged ({error}). Run the scenario again.") from None
+
+    def _path(self, name: str) -> Path:
+        if not (self.folder / name).is_file():
+            raise InputError(f"{self.folder}: {name} is missing. Run the scenario again.")
+        if (read_summary(self.folder) or {}).get("fingerprint") != self._fingerprint:
+            raise InputError(f"{self.folder}: now holds other results. Load it again.")
+        return self.folder / name
+
+
+class MemoryStore:
+    """For a run without a folder, it takes the place of the ``Workspace`` too."""
+
+    folder = None
+
+    def __init__(self, fingerprint: str) -> None:
+        self._fingerprint, self._parts = fingerprint, dict[str, list[pd.DataFrame]]()
+
+    def add_day(self, number: int, tables: Iterator[tuple[str, pd.DataFrame]], checkpoint: Mapping[str, Any]) -> None:
+        for name, table in tables:
+            self._parts.setdefault(name, []).append(table)
+
+    def read_days(self, name: str) -> Iterator[pd.DataFrame]:
+        return iter(self._parts[name])
+
+    def stage(self, summary: Mapping[str, Any], texts: Mapping[str, str], tables: Mapping[str, pd.DataFrame]) -> None:
+        self.summary: dict[str, Any] = json.loads(summary_text(summary, self._fingerprint))
+        self._texts = texts
+        self._parts |= {name: [table] for name, table in tables.items()}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """By way of Arrow, for the column types that a file would give."""
+        parts = (pa.Table.from_pandas(part, preserve_index=False) for part in self._parts[name])
+        self._parts[name] = [pa.concat_tables(parts).to_pandas()]
+        return self._parts[name][0]
+
+    def pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        yield self.table(name)
+
+    def text(self, name: str) -> str:
+        return self._texts[name]

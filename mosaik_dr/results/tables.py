@@ -1,0 +1,96 @@
+"""A day's tables that have a row for each step, slot or round."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mosaik_dr.core.arrays import Ints
+from mosaik_dr.network.connections import PHASES
+from mosaik_dr.results.day import Day
+
+_DEVICE_COLUMNS = ["time", "home", "device", "kind", "p_kw", "q_kvar", "state", "state_min", "state_max", "overridden"]
+
+
+def feeder_table(day: Day) -> pd.DataFrame:
+    market, truth, vm_pu = day.case.market, day.truth, day.vm_pu
+    limit_kw = market.import_limit_kw(truth.first, truth.stop)
+    buy_per_kwh, sell_per_kwh = market.real_time(truth)
+    return pd.DataFrame(
+        {
+            "time": day.times,
+            **{name: day.per_step(name) for name in ("p_kw", "q_kvar", "loss_kw")},
+            "units_kw": day.per_step("units_kva").real.sum(axis=1),
+            "units_kvar": day.per_step("units_kva").imag.sum(axis=1),
+            "day_ahead_kw": day.purchase_kw,
+            "v_min_pu": vm_pu.min(axis=(1, 2)),
+            "v_max_pu": vm_pu.max(axis=(1, 2)),
+            **{name: day.per_step(name) for name in ("unbalance_percent", "loading_percent", "solved")},
+            "violated": [bool(snapshot.breaches) for snapshot in day.grid],
+            "import_limit_kw": np.where(np.isfinite(limit_kw), limit_kw, np.nan),
+            "day_ahead_per_kwh": market.day_ahead(truth.first, truth.stop),
+            "buy_per_kwh": buy_per_kwh,
+            "sell_per_kwh": sell_per_kwh,
+            "outdoor_c": truth.weather["outdoor_c"],
+        }
+    )
+
+
+def buses_table(day: Day) -> pd.DataFrame:
+    load_kva, terminals = day.bus_kva, np.arange(3 * len(day.case.feeder.buses))
+    return _long(day, _terminals(day, terminals), p_kw=load_kva.real, q_kvar=load_kva.imag, vm_pu=day.vm_pu)
+
+
+def homes_table(day: Day) -> pd.DataFrame:
+    return _long(day, day.case.population[["home"]], p_kw=day.home_kva.real, q_kvar=day.home_kva.imag)
+
+
+def devices_table(day: Day) -> pd.DataFrame:
+    """A set of homes with no device at all has no rows."""
+    parts, names = [], day.case.population["home"].to_numpy()
+    for device in day.case.fleet.devices:
+        low, high = device.band()
+        labels = {"home": names[device.home], "device": device.name, "kind": device.kind}
+        parts.append(pd.DataFrame(labels | {"state_min": low, "state_max": high}))
+    if not parts:
+        return pd.DataFrame(columns=_DEVICE_COLUMNS)
+    trace = np.concatenate([day.traces[device.name] for device in day.case.fleet.devices], axis=1)
+    values = {name: trace[name] for name in ("p_kw", "q_kvar", "state")}
+    return _long(day, pd.concat(parts), **values, overridden=trace["overridden"] > 0)[_DEVICE_COLUMNS]
+
+
+def plans_table(day: Day) -> pd.DataFrame:
+    issued = np.concatenate([np.full(len(i.feeder_kw), i.edges[0]) for i in day.issues] or [np.zeros(0, int)])
+    starts = np.concatenate([i.edges[:-1] for i in day.issues] or [np.zeros(0, int)])
+    p_kw = np.concatenate([i.feeder_kw for i in day.issues] or [np.zeros(0)])
+    clock = day.case.clock
+    return pd.DataFrame({"issued": clock.times_at(issued), "time": clock.times_at(starts), "p_kw": p_kw})
+
+
+def prices_table(day: Day) -> pd.DataFrame:
+    parts, terminals = day.price_parts, day.case.connections.terminals
+    named = {f"{name}_per_kwh": values for name, values in parts.items()}
+    return _long(day, _terminals(day, terminals), price_per_kwh=np.sum(list(parts.values()), axis=0), **named)
+
+
+def convergence_table(day: Day) -> pd.DataFrame:
+    rows = [
+        (issue.edges[0], number, name, value)
+        for issue in day.issues
+        for number, record in enumerate(issue.rounds, 1)
+        for name, value in record.items()
+    ]
+    types = {"issued": np.int64, "round": np.int64, "measure": "string", "value": float}
+    rounds = pd.DataFrame(rows, columns=list(types)).astype(types)
+    return rounds.assign(issued=day.case.clock.times_at(rounds["issued"].to_numpy()))
+
+
+def _terminals(day: Day, terminals: Ints) -> pd.DataFrame:
+    return pd.DataFrame({"bus": day.case.feeder.buses[terminals // 3], "phase": np.array(PHASES)[terminals % 3]})
+
+
+def _long(day: Day, labels: pd.DataFrame, **values: Any) -> pd.DataFrame:
+    """A row for each step and label, from values (step, label)."""
+    repeated = {name: np.tile(labels[name].to_numpy(), len(day.times)) for name in labels}
+    flat = {name: np.reshape(column, -1) for name, column in values.items()}
+    return pd.DataFrame({"time": day.times.repeat(len(labels)), **repeated, **flat}, copy=False)
