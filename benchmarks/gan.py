@@ -1,6 +1,6 @@
 """The GAN against held-out days, beside resampled history and a Gaussian copula.
 
-python -m benchmarks.gan [--nrel FILE] [--ausgrid FILE] [--seeds 1]
+python -m benchmarks.gan [--nrel FILE] [--ausgrid FILE] [--seeds 3]
 
 The files are the two that docs/gan.md names. Without them, only the bundled generator is measured.
 """
@@ -183,7 +183,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name in SITES:
         parser.add_argument(f"--{name}", type=Path, metavar="FILE")
-    parser.add_argument("--seeds", type=int, default=1, help="trainings on each file")
+    parser.add_argument("--seeds", type=int, default=3, help="trainings on each file")
     options, slow = parser.parse_args(), False
     print(f"{os.cpu_count()} cores, {platform.machine()}")
     for name, site in SITES.items():

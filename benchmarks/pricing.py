@@ -85,14 +85,16 @@ def incentives():
         "no fairness": {"methods.incentive_admm.fairness_limit": 1e3},
     }
     show_against_first({name: five_homes(overrides) for name, overrides in cases.items()})
-    changes = {}
-    print("By seed, against selfish: cost and ratio in percent, bills in money")
-    for seed in range(1, 11):
-        ours, selfish = (five_homes({"seed": seed} | cases[name]) for name in ("global", "selfish"))
-        changes[seed] = {key: 100 * (ours[key] / selfish[key] - 1) for key in ("balancing_cost", "par")}
-        changes[seed] |= {key: ours[key] - selfish[key] for key in HOMES}
-        changes[seed] |= {key: ours[key] for key in ("loading_percent", "rounds")}
-    show(changes)
+    before = {seed: five_homes({"seed": seed} | cases["selfish"]) for seed in range(1, 11)}
+    for name in ("global", "individual"):
+        print(f"By seed, {name} against selfish: cost and ratio in percent, bills in money")
+        changes = {}
+        for seed, selfish in before.items():
+            ours = five_homes({"seed": seed} | cases[name])
+            changes[seed] = {key: 100 * (ours[key] / selfish[key] - 1) for key in ("balancing_cost", "par")}
+            changes[seed] |= {key: ours[key] - selfish[key] for key in HOMES}
+            changes[seed] |= {key: ours[key] for key in ("loading_percent", "rounds")}
+        show(changes)
 
 
 def sweep():

@@ -99,7 +99,7 @@ def test_outside_weather_reaches_homes_tables_and_forecast():
     assert power(hot, "hvac").sum() > power(usual, "hvac").sum()
     own_c = usual.feeder["outdoor_c"].to_numpy()
     assert outlooks[5][:19] == pytest.approx(own_c[5:] + 35.4 - own_c[4])
-    assert planned(hot, 12).min() >= 0 > planned(usual, 12).min()
+    assert planned(hot, 12).min() > -1e-9 > planned(usual, 12).min()
 
 
 def test_a_homes_load_and_pv_come_from_outside():

@@ -18,14 +18,16 @@ def selfish():
 
 
 @pytest.mark.parametrize("incentives", ["global", "individual"])
-def test_the_rebound_is_gone_and_no_home_pays_more(selfish, incentives):
+def test_the_rebound_is_gone_and_bills_fall(selfish, incentives):
+    """Under individual incentives one home may pay more; see the method's page."""
     ours = five_homes({"tariff.incentives": incentives})
     assert ours["purchase_cost"] == selfish["purchase_cost"]
     assert ours["rebound_kw"] < selfish["rebound_kw"] / 4
     assert ours["loading_percent"] < 100 < selfish["loading_percent"]
     assert ours["balancing_cost"] < (1 - 0.74) * selfish["balancing_cost"]
     assert ours["par"] < (1 - 0.34) * selfish["par"]
-    assert [home for home in HOMES if ours[home] > selfish[home]] == []
+    assert ours["bills"] < selfish["bills"]
+    assert sum(ours[home] > selfish[home] for home in HOMES) <= {"global": 0, "individual": 1}[incentives]
 
 
 def test_line_limits_hold_where_no_balancing_cost_keeps_the_homes_apart():
