@@ -1,4 +1,4 @@
-"""A small closed loop against the exact HEMS with pandapower's power flow."""
+"""A power flow against pandapower's, and a small closed loop against that with the exact HEMS."""
 
 from importlib import import_module
 from typing import Any
@@ -7,12 +7,23 @@ import numpy as np
 
 import mosaik_dr
 from benchmarks.peer_scripts.stopwatch import middle, timed
-from benchmarks.peers.common import show
+from benchmarks.peers.common import REPEATS, show
+from mosaik_dr.network import GridSettings, load_feeder, make_engine
 
 HOURLY = {"control.replan_minutes": 60, "control.slot_minutes": 60}
 EXACT = {"control.hems": "exact", "grid.engine": "pandapower"}
 LOOP_SEEDS = {3: (1, 2, 3), 10: (1,)}
 """By the number of homes."""
+
+
+def engines() -> None:
+    """One step of european-lv under its own loads."""
+    feeder, timings = load_feeder(GridSettings(own_loads="keep")), []
+    load_kva = feeder.background_load_kva
+    for name in ("power-grid-model", "pandapower"):
+        engine = make_engine(feeder, name, np.flatnonzero(load_kva.any(axis=1)))
+        timings.append(middle(timed(engine.solve, share * load_kva)[1] for share in np.linspace(0.5, 1, REPEATS)))
+    show("One power flow", *timings)
 
 
 def loop() -> None:

@@ -3,12 +3,28 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import TypeVar, cast
+
+from threadpoolctl import ThreadpoolController
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _LEAST_VALUES = 200_000
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """For the same sums in the same order on any machine size. Our products are small, and idle BLAS threads spin."""
+    return cast(AbstractContextManager[object], _libraries().limit(limits=1, user_api="blas"))
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
+
+    return ThreadpoolController()
 
 
 def pieces(count: int, most: int = 128) -> list[slice]:

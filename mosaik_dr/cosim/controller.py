@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from mosaik_dr.control.messages import Issue
 from mosaik_dr.core.arrays import Floats
+from mosaik_dr.core.threads import one_blas_thread
 from mosaik_dr.cosim.attributes import CONTROLLER
 from mosaik_dr.cosim.base import CaseSimulator, Readings, by_phase
 from mosaik_dr.cosim.live import LiveCase
@@ -31,7 +31,6 @@ class ControllerSimulator(CaseSimulator):
         self._controller = self._live.case.controller()
         if memory := self.resumed("memory"):
             self._controller.recall(memory)
-        self._libraries = ThreadpoolController()
         self._in_force: Issue | None = None
 
     def advance(self, step: int) -> None:
@@ -41,7 +40,7 @@ class ControllerSimulator(CaseSimulator):
         if supplied := self.ports.message("supplied"):
             corrections = self._live.corrections
             corrections.learn(self.case.truth.between(step - 1, step), supplied, (homes or corrections).state)
-        with self._libraries.limit(limits=1, user_api="blas"):  # the same sums in the same order on any machine size
+        with one_blas_thread():
             issue = self._controller.step(step, homes, self._measurement())
         self._step, self._issue = step, issue
         if issue is not None and issue.failure is None:

@@ -6,13 +6,14 @@ import numpy as np
 
 from mosaik_dr.control.observer import background_factors, background_kva
 from mosaik_dr.core.errors import RunError
+from mosaik_dr.core.threads import one_blas_thread
 from mosaik_dr.devices.fleet import at_step
 from mosaik_dr.methods.bound import lower_bound
 from mosaik_dr.methods.objective import outcome
 from mosaik_dr.network.snapshot import Snapshot
 from mosaik_dr.results.reader import Results
 from mosaik_dr.results.recorder import Recorder
-from mosaik_dr.scenario.case import build_case
+from mosaik_dr.scenario.case import Case, build_case
 from mosaik_dr.scenario.load import ScenarioLike, load_scenario
 
 
@@ -28,7 +29,11 @@ def plan(
     With ``bound``, the summary has a ``lower_bound`` on the objective and the ``gap_percent`` to it.
     """
     case = build_case(load_scenario(scenario, {"time.days": 1}))
-    recorder = Recorder(case, "plan", out, overwrite=overwrite)
+    with one_blas_thread():
+        return _plan(case, Recorder(case, "plan", out, overwrite=overwrite), bound)
+
+
+def _plan(case: Case, recorder: Recorder, bound: bool) -> Results:
     controller = case.controller()
     problem = controller.problem(0)
     issue = controller.issue(problem)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from mosaik_dr.core.threads import one_blas_thread
 from mosaik_dr.cosim.private import run_privately
 from mosaik_dr.cosim.world import connect_loop
 from mosaik_dr.results.reader import Results
@@ -28,7 +29,7 @@ def run(
     ``resume`` continues an unfinished run there from its last finished day; ``overwrite`` replaces earlier
     results once the new ones are complete. ``progress`` is called with the steps done and the steps in all.
     """
-    with warnings.catch_warnings():  # libraries that are imported on the way add filters
+    with one_blas_thread(), warnings.catch_warnings():  # libraries that are imported on the way add filters
         case = build_case(load_scenario(scenario, None if method is None else {"control.method": method}))
         recorder = Recorder(case, "run", out, resume=resume, overwrite=overwrite, progress=progress)
         if recorder.steps_done < case.clock.steps:

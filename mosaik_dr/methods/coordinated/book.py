@@ -179,24 +179,36 @@ def _enter(book: Book, home: int, t: int, change_kva: complex) -> None:
         excess_kw = _excess_kw(book.watched[t, m], book.low[t, m], book.high[t, m])
         slack_kw = book.slack_kw[t, m] = _slack_kw(book.penalty, excess_kw, book.multiplier[t, m], book.onset_kw[m])
         book.least_slack_kw[t, m // GROUP] = min(book.least_slack_kw[t, m // GROUP], slack_kw)
+
+
+@kernel
+def _raise_losses(book: Book, home: int, slots: Ints, change_kva: Complexes) -> None:
+    """The marginal losses of the home's neighbours, and its own."""
     for at in range(book.neighbour_start[home], book.neighbour_start[home + 1]):
-        book.marginal[book.neighbour[at], t] += book.curvature[at] * change_kva.real
+        neighbour, curvature = book.neighbour[at], book.curvature[at]
+        for t in slots:
+            book.marginal[neighbour, t] += curvature * change_kva[t].real
 
 
 @kernel
 def weigh(book: Book, homes: Ints, change_kva: Complexes, own_gain: Floats) -> Floats:
     """Enter, one after another, the changes (home, slot) that gain; returns each gain, zero if refused."""
     gains, kw, kvar, costs = np.zeros(len(homes)), np.zeros(2), np.zeros(2), np.zeros(2)
+    changed = np.empty(change_kva.shape[1], np.int64)
     for i, home in enumerate(homes):
-        gain, runs = own_gain[i], _runs(book, home)
+        gain, count = own_gain[i], 0
         for t, change in enumerate(change_kva[i]):
-            if _size(change) > 1e-9:
-                kw[1], kvar[1] = change.real, change.imag
-                _add_costs(book, home, runs, t, kw, kvar, _size(change), costs)
+            changed[count] = t
+            count += _size(change) > 1e-9
+        if count:
+            runs = _runs(book, home)
+            for t in changed[:count]:
+                kw[1], kvar[1] = change_kva[i, t].real, change_kva[i, t].imag
+                _add_costs(book, home, runs, t, kw, kvar, _size(change_kva[i, t]), costs)
                 gain -= book.supply[t].hours * (costs[1] - costs[0])
         if gain > 0:
             gains[i] = gain
-            for t, change in enumerate(change_kva[i]):
-                if _size(change) > 1e-9:
-                    _enter(book, home, t, change)
+            for t in changed[:count]:
+                _enter(book, home, t, change_kva[i, t])
+            _raise_losses(book, home, changed[:count], change_kva[i])
     return gains
