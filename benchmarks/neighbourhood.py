@@ -3,7 +3,7 @@
 import tempfile
 
 import mosaik_dr
-from benchmarks.tools import command, run_parts, show, show_against_first
+from benchmarks.tools import command, middle, run_parts, show, show_against_first
 
 METHODS = ["thermostat", "selfish", "coordinated"]
 FIGURES = ["total_cost", "peak_kw", "violation_minutes", "imbalance_kwh", "comfort_violation_kh", "ev_shortfall_kwh"]
@@ -39,9 +39,9 @@ def speed():
         first, *later = (command("run", "--quiet", NUMBA_CACHE_DIR=cache) for _ in range(4))
     print(f"Runs: {'; '.join(map(str, later))}")
     print(f"The first run: {first}, of which {first.seconds - min(run.seconds for run in later):.1f} s compiling")
-    rules = command("run", "--quiet", "--method=thermostat")
-    print(f"With thermostats: {rules}; coordination takes {later[-1].seconds / rules.seconds:.2f} times as long")
-    print(f"--help: {command('--help')}")
+    ours, rules = middle(run[:2] for run in later), command("run", "--quiet", "--method=thermostat")
+    print(f"With thermostats: {rules}; coordination takes {ours.wall / rules.seconds:.2f} times as long")
+    print(f"--help: {command('--help').seconds:.2f} s")
 
 
 if __name__ == "__main__":

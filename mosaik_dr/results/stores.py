@@ -65,6 +65,7 @@ class MemoryStore:
 
     def __init__(self, fingerprint: str) -> None:
         self._fingerprint, self._parts = fingerprint, dict[str, list[pd.DataFrame]]()
+        self._joined: dict[str, pd.DataFrame] = {}
 
     def add_day(self, number: int, tables: Iterator[tuple[str, pd.DataFrame]], checkpoint: Mapping[str, Any]) -> None:
         for name, table in tables:
@@ -80,9 +81,11 @@ class MemoryStore:
 
     def table(self, name: str) -> pd.DataFrame:
         """By way of Arrow, for the column types that a file would give."""
-        parts = (pa.Table.from_pandas(part, preserve_index=False) for part in self._parts[name])
-        self._parts[name] = [pa.concat_tables(parts).to_pandas()]
-        return self._parts[name][0]
+        if name not in self._joined:
+            parts = (pa.Table.from_pandas(part, preserve_index=False) for part in self._parts[name])
+            self._joined[name] = pa.concat_tables(parts).to_pandas()
+            del self._parts[name]
+        return self._joined[name]
 
     def pieces(self, name: str) -> Iterator[pd.DataFrame]:
         yield self.table(name)
