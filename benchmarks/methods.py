@@ -13,13 +13,14 @@ from mosaik_dr.methods import METHODS
 SEEDS = (1, 2, 3)
 FIGURES = ["total_cost", "peak_kw", "violation_minutes", "comfort_violation_kh", "ev_shortfall_kwh", "failed_plans"]
 VARIANTS = {"least-cost": [f"--set=methods.coordinated.{key}=0" for key in ("reserve_share", "imbalance_aversion")]}
+CENTRAL = ["--set=control.replan_minutes=0", "--set=methods.central.time_limit_seconds=120"]
+"""Each plan uses up its time limit at this size, so there is only one."""
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
 def day(method, seed):
-    """One plan of ``central`` uses up its time limit at this size, so it gets no re-plans."""
-    replan_minutes = 0 if method == "central" else 60
-    settings = *VARIANTS.get(method, [f"--method={method}"]), f"--set=control.replan_minutes={replan_minutes}"
+    own = VARIANTS.get(method, [f"--method={method}"])
+    settings = "--set=control.replan_minutes=60", *own, *(CENTRAL if method == "central" else [])
     usage = command("run", "neighbourhood", "--quiet", f"--seed={seed}", *settings, **ONE_THREAD)
     row = {"method": method, **{key: usage.summary[key] for key in FIGURES}, "cpu_seconds": usage.cpu_seconds}
     print(f"Seed {seed}: {row}", flush=True)

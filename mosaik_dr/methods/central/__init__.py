@@ -33,21 +33,34 @@ def plan(problem: Problem) -> Plan:
     for home, program in enumerate(programs):
         constraints += [p_kw[home] == program.p_kw, q_kvar[home] == program.q_kvar, *program.constraints]
     cost = supply_model(problem, feeder_kw, squared_kw2) + cp.sum([program.own_cost for program in programs])
-    cost += _LIMIT_TIMES_HIGHEST_PRICE * terms.highest_per_kwh * hours @ network.excess_kw
-    settings = {"canon_backend": cp.SCIPY_CANON_BACKEND} | _solver_options(solver, options)  # C++ takes minutes
-    solved = exact.solve(cost, constraints, "all homes", solver, **settings)
-    if not network.is_within_limits():  # they are most of the program, so they are left out until they matter
-        solved = exact.solve(cost, constraints + network.limits, "all homes", solver, **settings)
+    per_excess_kw = _LIMIT_TIMES_HIGHEST_PRICE * terms.highest_per_kwh * hours
+    solved = _solve(cost + per_excess_kw @ network.excess_kw, constraints, network, solver, options)
     for home, program in enumerate(programs):
         homes.accept_solved(home, program)
-    record = {"objective": float(solved.value), "excess_kw": float(network.excess_kw.value.max())}
-    proven_gap = _proven_gap(solved)
+    excess_kw, proven_gap = network.solved_excess_kw(), _proven_gap(solved)
+    record = {"objective": float(cost.value + per_excess_kw @ excess_kw), "excess_kw": float(excess_kw.max())}
     if proven_gap is not None:
-        record["lower_bound"] = record["objective"] - proven_gap
-    converged = solved.status == cp.OPTIMAL or (proven_gap or np.inf) <= options.relative_gap * abs(solved.value)
+        record["lower_bound"] = min(float(solved.value) - proven_gap, record["objective"])
+    converged = _is_finished(solved, options)
     converged &= np.abs(feeder_kw.value).max() <= points_kw[-1]
     prices = {"energy": marginal_per_kwh(problem.supply, feeder_kw.value, np.zeros(len(hours)))}  # it has no duals
     return Plan.of(homes, prices, rounds=[record], converged=bool(converged))
+
+
+def _solve(cost: Any, constraints: list[Any], network: LinearNetwork, solver: str, options: CentralSettings) -> Any:
+    """A large network's limits wait until an optimum without them breaks one. They are soft, so any plan is valid."""
+    settings = {"canon_backend": "SCIPY"} | _solver_options(solver, options)  # cvxpy's default takes minutes here
+    if network.is_large:
+        solved = exact.solve(cost, constraints, "all homes", solver, **settings)
+        if not _is_finished(solved, options) or not network.solved_excess_kw().any():
+            return solved
+    return exact.solve(cost, constraints + network.limits, "all homes", solver, **settings)
+
+
+def _is_finished(solved: Any, options: CentralSettings) -> bool:
+    return bool(
+        solved.status == "optimal" or (_proven_gap(solved) or np.inf) <= options.relative_gap * abs(solved.value)
+    )
 
 
 @cache

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_dr.core.arrays import Floats
 from mosaik_dr.hems import Response
 from mosaik_dr.methods.network_view import NetworkView
 
 _DIRECTIONS = 16  # a circle is replaced by the polygon inside it with this many sides, 2% smaller at most
+_MOST_GAINS = 250_000  # of a home on a watched phasor in a slot; with many more, HiGHS overruns its time limit
 
 
 class LinearNetwork:
@@ -24,6 +26,7 @@ class LinearNetwork:
         self._parts: list[tuple[Any, Any]] = []
         self._beyond_kw: list[Any] = []
         monitors, gain = network.feeder.model.monitors, network.feeder.sensitivity
+        self.is_large = gain.nnz * p_kw.shape[1] > _MOST_GAINS
         if not len(monitors):
             return
         real, imag = cp.Variable(estimate.watched.shape), cp.Variable(estimate.watched.shape)
@@ -47,8 +50,8 @@ class LinearNetwork:
         definitions = [part == value for part, value in self._parts]
         return definitions + [beyond_kw <= self.excess_kw[None, :] for beyond_kw in self._beyond_kw]
 
-    def is_within_limits(self) -> bool:
-        """Of the homes' power as it was last solved."""
+    def solved_excess_kw(self) -> Floats:
+        """(slot,) at the homes' power as it was last solved, with or without the limits."""
         for part, value in self._parts:
             part.value = value.value
-        return all(beyond_kw.value.max() <= 0 for beyond_kw in self._beyond_kw)
+        return np.asarray(np.vstack([0 * self.supply_kw.value, *(kw.value for kw in self._beyond_kw)]).max(axis=0))
