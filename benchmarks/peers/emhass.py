@@ -41,8 +41,7 @@ def first_plans(case: Case, count: int) -> tuple[list[Problem], list[Seconds]]:
         problems.append(problem)
         timings.append(Seconds(*np.add(posing, solving)))
         exposure = case.fleet.exposure(case.truth.between(step, step + 1), state)
-        _, p_kw, q_kvar = case.fleet.advance(state, exposure, 1, controller.orders.at(step))
-        homes = HomeStates(state, (p_kw + 1j * q_kvar)[:, 0])
+        homes = HomeStates(state, case.fleet.step(state, exposure, controller.orders.at(step)).load_kva)
     return problems, timings
 
 

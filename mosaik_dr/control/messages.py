@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_dr.core.arrays import Complexes, Floats, Ints
-from mosaik_dr.devices.fleet import Tables
+from mosaik_dr.devices.fleet import Tables, at_step
 from mosaik_dr.methods import selfish
 from mosaik_dr.methods.base import Plan, Problem
 from mosaik_dr.methods.quotas import Quota
@@ -29,8 +29,7 @@ class Orders(NamedTuple):
         """(device, 1) by device name; outside the plan there are none."""
         if not self.edges[0] <= step < self.edges[-1]:
             return {}
-        slot = np.searchsorted(self.edges, step, side="right") - 1
-        return {name: values[:, slot : slot + 1].copy() for name, values in self.setpoint_kw.items()}
+        return at_step(self.setpoint_kw, int(np.searchsorted(self.edges, step, side="right")) - 1)
 
 
 class Standing(NamedTuple):

@@ -111,6 +111,7 @@ class GridSimulator(CaseSimulator):
             self._factors *= background_factors(self.case.truth.between(step, step + 1))[:, 0]
         if self._profiles:
             self._elements.apply_profiles(self._profiles, step)
+        # Unlike a matrix product, einsum wakes no BLAS threads, which would spin between the steps.
         load_kva = np.einsum("tk,k->t", self._background_kva, self._factors).reshape(-1, 3)
         for power in self.ports.messages("bus_power"):
             load_kva[self._feeder.position(power.bus)] += power.load_kva

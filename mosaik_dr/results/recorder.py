@@ -1,4 +1,4 @@
-"""Gathers a run step by step, and hands each finished day to the folder, so that memory does not grow."""
+"""Gathers a run step by step, and hands each finished day to a store; with a folder, memory does not grow."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce

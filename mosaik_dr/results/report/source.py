@@ -1,7 +1,6 @@
 """A run's tables, read in pieces and thinned, so that neither the page nor memory grows with the run."""
 
 import datetime as dt
-import tomllib
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -22,7 +21,7 @@ class Source:
     def __init__(self, results: Results) -> None:
         self._store, self.summary = results._store, results.summary
         self.scenario_text = self.text("scenario.toml")
-        self.scenario: dict[str, Any] = tomllib.loads(self.scenario_text)
+        self.scenario = results._scenario
         self.days = results.days
         self._start = self.days["date"].iloc[0]
         step, steps = self.scenario["time"]["step_minutes"], self.summary["steps"]
